@@ -1,0 +1,1 @@
+"""Step 2: count the components in use and how often units share one."""

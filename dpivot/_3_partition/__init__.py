@@ -1,0 +1,1 @@
+"""Step 3: split the units into groups."""

@@ -1,0 +1,1 @@
+"""Step 4: choose one unit to stand for each group."""

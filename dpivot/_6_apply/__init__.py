@@ -1,0 +1,1 @@
+"""Step 6: find the component axes and permute along them."""

@@ -1,0 +1,1 @@
+"""Step 8: estimates, and whether to trust them."""

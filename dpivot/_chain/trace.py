@@ -1,0 +1,68 @@
+"""What every reader returns."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from dpivot._chain.variable import Stored
+from dpivot._storage.location import Location
+
+POSTERIOR = "posterior"
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """Consecutive draws of one chain in one file, with the warm-up left out.
+
+    `chain` is the chain's name in the file, or None where the file gives none. `draws` holds the file's
+    numbers for the draws. Traces with one name and draw numbers that follow each other become one chain.
+    `groups` maps ``"posterior"``, ``"sample_stats"`` and so on to their variables.
+    """
+
+    source: str
+    chain: int | str | None
+    draws: range | np.ndarray
+    groups: Mapping[str, Mapping[str, Stored]]
+
+    def __len__(self) -> int:
+        return len(self.draws)
+
+    def select(self, start: int, stop: int, step: int = 1) -> Trace:
+        groups = {
+            group: {name: variable.select(start, stop, step) for name, variable in variables.items()}
+            for group, variables in self.groups.items()
+        }
+        return replace(self, draws=self.draws[start:stop:step], groups=groups)
+
+
+@dataclass(frozen=True, eq=False)
+class Constant:
+    """An array without draws: a coordinate, or observed data."""
+
+    dims: tuple[str, ...]
+    values: np.ndarray
+    attrs: Mapping[str, Any] = field(default_factory=dict)
+    is_coordinate: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """One input.
+
+    `constants` and `attrs` are by group. `first_label` is what the format suggests; a label 0 overrules it.
+    `notes` tell the user what was left out or assumed. `locations` are the files that were read, and
+    `driver_only` says that the variables lie in this machine's memory or temporary folder.
+    """
+
+    traces: list[Trace]
+    format: str
+    constants: Mapping[str, Mapping[str, Constant]] = field(default_factory=dict)
+    attrs: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    first_label: int | None = None
+    notes: tuple[str, ...] = ()
+    locations: tuple[Location, ...] = ()
+    driver_only: bool = False

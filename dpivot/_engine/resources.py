@@ -1,0 +1,128 @@
+"""The threads and memory at hand, and the sizes of task that follow from them."""
+
+from __future__ import annotations
+
+import os
+import sys
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import dask
+import psutil
+from dask.base import get_scheduler
+from dask.system import CPU_COUNT
+from dask.threaded import get as get_threaded
+from dask.utils import parse_bytes
+
+from dpivot._chain.variable import BLOCK_BYTES
+from dpivot._errors import InputError
+
+# The interpreter with NumPy, numba, Dask, xarray and Zarr loaded and the kernels compiled.
+BASE_MEMORY = 400 << 20
+# A task holds a block as read, narrowed, packed and relabelled, and the output chunk that it fills.
+COPIES_OF_A_BLOCK = 6
+LARGEST_BLOCK = 256 << 20
+SMALLEST_TASK = 1 << 20
+TASK_BYTES = 128 << 20
+MOST_TASKS = 4096
+
+
+@dataclass(frozen=True)
+class Resources:
+    """`memory` is what one process may use, and `threads_per_process` of the `threads` share it."""
+
+    threads: int
+    threads_per_process: int
+    memory: int
+    client: Any = None
+
+    @classmethod
+    def detect(cls, memory_limit: int | str | None = None) -> Resources:
+        """Those of the active Dask client, or else of this machine."""
+        given = None if memory_limit is None else parse_size(memory_limit)
+        if (client := active_client()) is None:
+            threads = int(dask.config.get("num_workers", None) or CPU_COUNT)
+            memory = given or machine_memory()
+            threads = max(1, min(threads, (memory - BASE_MEMORY) // (16 * BLOCK_BYTES)))
+            return cls(threads, threads, memory)
+        workers = client.scheduler_info(n_workers=-1)["workers"].values()
+        per_worker = [worker["nthreads"] for worker in workers] or [1]
+        limits = [worker["memory_limit"] for worker in workers if worker["memory_limit"]]
+        return cls(sum(per_worker), max(per_worker), given or min(limits, default=machine_memory()), client)
+
+    @property
+    def largest_block(self) -> int:
+        """The most bytes of draws that a task reads at once, where stored chunks are large."""
+        share = (self.memory - BASE_MEMORY) // (2 * self.threads_per_process * COPIES_OF_A_BLOCK)
+        return max(1 << 20, min(LARGEST_BLOCK, share))
+
+    @property
+    def block(self) -> int:
+        """The bytes of draws that a task reads at once."""
+        return min(BLOCK_BYTES, self.largest_block)
+
+    def task_count(self, total_bytes: int) -> int:
+        """Tasks for a pass over so many bytes: equal shares for the threads, and few enough for the scheduler."""
+        if total_bytes < self.threads * SMALLEST_TASK:
+            return max(1, total_bytes // SMALLEST_TASK)
+        per_thread = -(-total_bytes // (TASK_BYTES * self.threads))
+        return self.threads * min(per_thread, max(4, MOST_TASKS // self.threads))
+
+    def get(self, graph: dict[Any, Any], keys: list[Any]) -> Sequence[Any]:
+        """Compute keys of a Dask graph."""
+        if self.client is not None:
+            return self.client.get(graph, keys)
+        scheduler = get_scheduler() or get_threaded
+        return scheduler(graph, keys, **({"num_workers": self.threads} if scheduler is get_threaded else {}))
+
+
+def active_client() -> Any:
+    """The client that Dask would use now. Without one, `distributed` is never imported."""
+    if "distributed" not in sys.modules:
+        return None
+    client = getattr(get_scheduler(), "__self__", None)
+    return client if isinstance(client, sys.modules["distributed"].Client) else None
+
+
+def parse_size(size: int | str) -> int:
+    try:
+        parsed = int(parse_bytes(size))
+    except (ValueError, TypeError):
+        parsed = 0
+    if parsed <= 0:
+        raise InputError(f"--memory-limit {size} is not a size. Write it like 4GiB or 500MB.")
+    return parsed
+
+
+def machine_memory() -> int:
+    """The least of the machine's memory and the limits of a container or batch job."""
+    return min([psutil.virtual_memory().total, *cgroup_limits(), *_batch_limits()])
+
+
+def cgroup_limits(
+    membership: Path = Path("/proc/self/cgroup"), root: Path = Path("/sys/fs/cgroup")
+) -> list[int]:
+    """The memory limits of this process's control group and of those above it, in version 1 or 2."""
+    limits = []
+    for line in membership.read_text().splitlines() if membership.exists() else []:
+        _, controllers, path = line.split(":", 2)
+        if controllers and "memory" not in controllers.split(","):
+            continue
+        top, name = (root / "memory", "memory.limit_in_bytes") if controllers else (root, "memory.max")
+        own = Path(path.lstrip("/"))
+        for file in (top / folder / name for folder in (own, *own.parents)):
+            if os.access(file, os.R_OK) and (text := file.read_text().strip()).isdigit():
+                limits.append(int(text))
+    return limits
+
+
+def _batch_limits() -> list[int]:
+    """Slurm states its limit in the environment, also where no control group enforces it."""
+
+    def number(name: str) -> int:
+        return int(text) if (text := os.environ.get(name, "")).isdigit() else 0
+
+    mebibytes = (number("SLURM_MEM_PER_NODE"), number("SLURM_MEM_PER_CPU") * number("SLURM_CPUS_ON_NODE"))
+    return [size << 20 for size in mebibytes if size]

@@ -1,0 +1,22 @@
+"""What dpivot raises and warns of. Every message gives the cause, then the remedy."""
+
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """The input or an option must be mended. The command exits with 2."""
+
+
+class RunError(RuntimeError):
+    """The run failed for a reason outside its input, such as lost storage. The command exits with 1."""
+
+
+class RelabellingWarning(UserWarning):
+    """A result was made, but there is a reason to look before trusting it."""
+
+
+def listing(names: Iterable[object], most: int = 8) -> str:
+    """Join names for a message, cutting a long list short."""
+    texts = [str(name) for name in names]
+    rest = f" and {len(texts) - most:,} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + rest if texts else "none"

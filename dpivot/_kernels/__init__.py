@@ -1,0 +1,1 @@
+"""Compiled loops: NumPy in, NumPy out, serial and free of the GIL."""

@@ -1,0 +1,1 @@
+"""Bytes and Zarr arrays, on disk or in an object store."""

@@ -1,0 +1,146 @@
+"""A path or URL, with the few operations that a disk and an object store have in common."""
+
+from __future__ import annotations
+
+import os
+import shutil
+import uuid
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import IO, Any
+
+from dpivot._storage import remote
+
+
+@dataclass(frozen=True)
+class Location:
+    """A file or folder. ``str()`` of it is safe to print and to store: it holds no secret."""
+
+    url: str = field(repr=False)
+    options: Mapping[str, Any] = field(default_factory=dict, repr=False, compare=False)
+
+    @classmethod
+    def of(
+        cls, target: str | os.PathLike[str] | Location, options: Mapping[str, Any] | None = None
+    ) -> Location:
+        if isinstance(target, Location):
+            return target
+        text = os.fspath(target).removeprefix("file://")
+        if "://" in text:
+            return cls(text.rstrip("/"), dict(options or {}))
+        return cls(os.path.realpath(os.path.expanduser(text)))
+
+    @property
+    def is_local(self) -> bool:
+        return "://" not in self.url
+
+    @property
+    def name(self) -> str:
+        return str(self).replace(os.sep, "/").rsplit("/", 1)[-1]
+
+    @property
+    def parent(self) -> Location:
+        return Location(os.path.dirname(self.url) if self.is_local else remote.parent(self.url), self.options)
+
+    def __str__(self) -> str:
+        return self.url if self.is_local else remote.without_secrets(self.url)
+
+    def __truediv__(self, name: str) -> Location:
+        if not name:
+            return self
+        joined = os.path.join(self.url, name) if self.is_local else remote.join(self.url, name)
+        return Location(joined, self.options)
+
+    def contains(self, other: Location) -> bool:
+        """Whether `other` is this location or lies below it."""
+        return f"{other}/".replace(os.sep, "/").startswith(f"{self}/".replace(os.sep, "/"))
+
+    def read(self, start: int | None = None, stop: int | None = None) -> bytes | None:
+        """The bytes, or a slice of them. None means that the object is absent, never that a read failed."""
+        if not self.is_local:
+            return remote.read(self.url, self.options, start, stop)
+        try:
+            with open(self.url, "rb") as file:
+                if start is None and stop is None:
+                    return file.read()
+                first, last, _ = slice(start, stop).indices(os.fstat(file.fileno()).st_size)
+                file.seek(first)
+                return file.read(max(0, last - first))
+        except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
+            return None
+
+    def open(self) -> IO[bytes]:
+        """A seekable binary stream."""
+        return open(self.url, "rb") if self.is_local else remote.open_stream(self.url, self.options)
+
+    def write(self, data: bytes) -> None:
+        """Store the object whole or not at all."""
+        if not self.is_local:
+            return remote.write(self.url, self.options, data)
+        os.makedirs(os.path.dirname(self.url), exist_ok=True)
+        partial = Path(f"{self.url}.{uuid.uuid4().hex}.partial")
+        try:
+            partial.write_bytes(data)
+            os.replace(partial, self.url)
+        except BaseException:
+            partial.unlink(missing_ok=True)
+            raise
+
+    def create(self, data: bytes) -> bool:
+        """Store the object unless it exists. Of several callers at once, one gets True."""
+        if not self.is_local:
+            return remote.create(self.url, self.options, data)
+        os.makedirs(os.path.dirname(self.url), exist_ok=True)
+        try:
+            with open(self.url, "xb") as file:
+                file.write(data)
+        except FileExistsError:
+            return False
+        return True
+
+    def stamp(self) -> str | None:
+        """Text that changes when the file does; None for a folder or for nothing."""
+        if not self.is_local:
+            return remote.stamp(self.url, self.options)
+        return _stamp(os.stat(self.url)) if os.path.isfile(self.url) else None
+
+    def children(self) -> list[str]:
+        """The names directly below a folder."""
+        if not self.is_local:
+            return remote.children(self.url, self.options)
+        return sorted(os.listdir(self.url)) if os.path.isdir(self.url) else []
+
+    def files(self) -> dict[str, str]:
+        """The stamp of every file below a folder, by its relative path."""
+        if not self.is_local:
+            return remote.files(self.url, self.options)
+        found = {}
+        for folder, _, names in os.walk(self.url, followlinks=True):
+            prefix = (folder + os.sep)[len(self.url) + 1 :].replace(os.sep, "/")
+            found |= {prefix + name: _stamp(os.stat(os.path.join(folder, name))) for name in names}
+        return found
+
+    def remove(self) -> None:
+        """Delete a file, or a folder with all below it. Nothing there is no error."""
+        if not self.is_local:
+            remote.remove(self.url, self.options)
+        elif os.path.isdir(self.url) and not os.path.islink(self.url):
+            shutil.rmtree(self.url)
+        else:
+            Path(self.url).unlink(missing_ok=True)
+
+    def copy_to(self, target: Location) -> None:
+        """Copy a file within one store, without moving its bytes where the store can do that."""
+        if not self.is_local:
+            return remote.copy(self.url, target.url, self.options)
+        os.makedirs(os.path.dirname(target.url), exist_ok=True)
+        target.remove()
+        try:
+            os.link(self.url, target.url)
+        except OSError:  # a file system without hard links
+            shutil.copyfile(self.url, target.url)
+
+
+def _stamp(status: os.stat_result) -> str:
+    return f"{status.st_size}:{status.st_mtime_ns}"

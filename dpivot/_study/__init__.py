@@ -1,0 +1,1 @@
+"""The paper's simulated scenarios and a sampler for them."""

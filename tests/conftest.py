@@ -1,0 +1,33 @@
+"""Settings and fixtures for the whole suite."""
+
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+# No test may look for cloud credentials beyond this machine.
+os.environ.update(AWS_EC2_METADATA_DISABLED="true", NO_GCE_CHECK="true", MPLBACKEND="Agg")
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=30,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+CHAINS = Path(__file__).resolve().parents[2] / "shared" / "chains"
+
+
+@pytest.fixture(scope="session")
+def chains():
+    """The folder of real chains, which is kept outside the project for their licences."""
+    if not CHAINS.is_dir():
+        reason = "the real chains are not in ../shared/chains"
+        if os.environ.get("DPIVOT_REQUIRE_CHAINS"):
+            pytest.fail(reason)
+        pytest.skip(reason)
+    return CHAINS
