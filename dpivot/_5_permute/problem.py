@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from dpivot._2_count.census import Census
-from dpivot._chain.chain import Chain
+from dpivot._chain.source import Source
 from dpivot._chain.trace import Constant
 from dpivot._engine.passes import Engine
 from dpivot._options import MethodOptions
@@ -30,7 +30,7 @@ class Status(IntEnum):
 class Problem:
     """A chain to relabel. `found` is its census, or None where it has no allocations."""
 
-    chain: Chain
+    source: Source
     options: MethodOptions
     engine: Engine
     found: Census | None
@@ -39,7 +39,7 @@ class Problem:
     def census(self) -> Census:
         """The census, or the error that says how to come by allocations."""
         if self.found is None:
-            raise self.chain._no_allocations(self.options.method)
+            raise self.source.no_allocations(self.options.method)
         return self.found
 
 
