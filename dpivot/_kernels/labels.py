@@ -1,0 +1,110 @@
+"""Loops over blocks of labels, shaped (draws, units), of an unsigned type."""
+
+import numpy as np
+
+from dpivot._kernels.jit import kernel
+
+# Up to this many labels, comparing whole vectors with each label beats a table look-up for each unit.
+FEW_LABELS = 12
+# Units that are worked on together, so that their labels and sums stay in the first-level cache.
+STRIP = 4096
+
+
+@kernel
+def narrow(values: np.ndarray, out: np.ndarray) -> int:
+    """Copy flat integers to `out`, and give the OR of them all: negative or large if any one is."""
+    seen = 0
+    for position in range(len(values)):
+        value = np.int64(values[position])
+        seen |= value
+        out[position] = value
+    return seen
+
+
+@kernel
+def count_occupied(labels: np.ndarray, lowest: int, highest: int) -> np.ndarray:
+    """The number of distinct labels in each draw. All labels lie from `lowest` to `highest`."""
+    occupied = np.empty(len(labels), np.uint16)
+    last_seen = np.full(highest + 1, -1, np.int64)
+    possible = highest - lowest + 1
+    for draw in range(len(labels)):
+        row, found, done = labels[draw], 0, 0
+        while done < len(row) and found < possible:
+            if highest < 32:
+                bits = np.uint32(0)
+                for label in row[done : done + 1024]:
+                    bits |= np.uint32(np.uint32(1) << np.uint32(label & 31))
+                for label in range(lowest, highest + 1):
+                    if (bits >> label) & 1 and last_seen[label] != draw:
+                        last_seen[label], found = draw, found + 1
+            else:
+                for label in row[done : done + 1024]:
+                    found += last_seen[label] != draw
+                    last_seen[label] = draw
+            done += 1024
+        occupied[draw] = found
+    return occupied
+
+
+@kernel
+def label_tables(permutation: np.ndarray, components: int) -> np.ndarray:
+    """``tables[draw, raw label]``: the new label. Components that no group takes follow the groups, in order."""
+    tables = np.full((len(permutation), components), -1, np.int32)
+    for draw in range(len(permutation)):
+        spare = permutation.shape[1]
+        for group in range(spare):
+            if 0 <= permutation[draw, group] < components:
+                tables[draw, permutation[draw, group]] = group
+        for label in range(components):
+            if tables[draw, label] < 0:
+                tables[draw, label], spare = spare, spare + 1
+    return tables
+
+
+@kernel
+def translate(labels: np.ndarray, rows: np.ndarray, tables: np.ndarray, out: np.ndarray) -> None:
+    """``out[k] = tables[k][labels[rows[k]]]``."""
+    for draw in range(len(rows)):
+        table = tables[draw]
+        if len(table) > FEW_LABELS:
+            source, target = labels[rows[draw]], out[draw]
+            for unit in range(len(target)):
+                target[unit] = table[source[unit]]
+            continue
+        for first in range(0, out.shape[1], STRIP):
+            source, target = labels[rows[draw], first : first + STRIP], out[draw, first : first + STRIP]
+            target[:] = table[0]
+            for label in range(1, len(table)):
+                old, new = labels.dtype.type(label), out.dtype.type(table[label])
+                for unit in range(len(target)):
+                    kept = target[unit]
+                    target[unit] = kept ^ (out.dtype.type(kept ^ new) * (source[unit] == old))
+
+
+@kernel
+def add_membership(labels: np.ndarray, first_label: int, counts: np.ndarray) -> None:
+    """Add to ``counts[group, unit]`` the draws in which the unit has label ``first_label + group``."""
+    groups, units = counts.shape
+    if groups > FEW_LABELS:
+        for first in range(0, units, 256):
+            for draw in range(len(labels)):
+                for unit in range(first, min(first + 256, units)):
+                    taken = np.int64(labels[draw, unit]) - first_label
+                    if taken < groups:
+                        counts[taken, unit] += 1
+        return
+    recent = np.empty((groups, STRIP), np.uint8)
+    for first in range(0, units, STRIP):
+        width = min(STRIP, units - first)
+        for top in range(0, len(labels), 255):  # a byte counts to 255
+            recent[:, :width] = 0
+            for draw in range(top, min(top + 255, len(labels))):
+                row = labels[draw, first : first + width]
+                for group in range(groups):
+                    label, tally = labels.dtype.type(first_label + group), recent[group]
+                    for unit in range(width):
+                        tally[unit] += np.uint8(row[unit] == label)
+            for group in range(groups):
+                tally, total = recent[group], counts[group, first : first + width]
+                for unit in range(width):
+                    total[unit] += tally[unit]

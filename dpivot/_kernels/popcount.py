@@ -1,0 +1,155 @@
+"""Count the draws in which two units differ, 64 draws to a word.
+
+Two units differ where the OR of the XORs of their bit planes is set. Padding is label 0 for every unit,
+so it never differs. The loops are those of a matrix product: units lie in panels, and a block of
+``ROWS x PANEL`` sums stays in vector registers while the words stream past.
+"""
+
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from dpivot._kernels.jit import kernel
+from dpivot._kernels.planes import pack_planes
+
+# 12 sums, 12 differences and 4 operands fill the 32 registers of AVX-512. On narrower machines LLVM
+# splits the vectors.
+LANES, VECTORS, ROWS = 8, 3, 4
+PANEL = LANES * VECTORS
+# Words of one panel that fit the first-level cache, and panels that fit the second.
+WORD_PLANES_IN_CACHE = 128
+PANELS_IN_CACHE = 16
+
+
+def padded(units: int) -> int:
+    """The side of an array of sums for so many units."""
+    return -(-units // PANEL) * PANEL
+
+
+@kernel
+def pack_panels(labels: np.ndarray, planes: int) -> np.ndarray:
+    """``panels[unit // PANEL, draw // 64, plane, unit % PANEL]`` from ``labels[draw, unit]``."""
+    draws, units = labels.shape
+    count = -(-units // PANEL)
+    panels = np.empty((count, -(-draws // 64), planes, PANEL), np.uint64)
+    packed = np.empty((8, planes, units), np.uint8)
+    words = np.zeros(count * PANEL, np.uint64)
+    for word in range(panels.shape[1]):
+        pack_planes(labels[64 * word : 64 * word + 64], packed)
+        for plane in range(planes):
+            for unit in range(units):
+                bits = np.uint64(0)
+                for byte in range(8):
+                    bits |= np.uint64(packed[byte, plane, unit]) << np.uint64(8 * byte)
+                words[unit] = bits
+            for panel in range(count):
+                for lane in range(PANEL):
+                    panels[panel, word, plane, lane] = words[panel * PANEL + lane]
+    return panels
+
+
+@intrinsic
+def _add_block(context: Any, left: Any, right: Any, words: Any, planes: Any, sums: Any, stride: Any) -> Any:
+    """Add the differences of ROWS units at address `left` and the panel at `right` to the int32 at `sums`."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
+        left, right, words, planes, sums, stride = arguments
+        word = ir.IntType(64)
+        vector, narrow = ir.VectorType(word, LANES), ir.VectorType(ir.IntType(32), LANES)
+        ctpop = cgutils.get_or_insert_function(builder.module, ir.FunctionType(vector, [vector]), f"llvm.ctpop.v{LANES}i64")
+        cells = [(row, column) for row in range(ROWS) for column in range(VECTORS)]
+
+        def pointer(address: Any, offset: int, kind: Any) -> Any:
+            return builder.inttoptr(builder.add(address, word(offset)), kind.as_pointer())
+
+        def spread(value: Any) -> Any:
+            first = builder.insert_element(vector(None), value, ir.IntType(32)(0))
+            return builder.shuffle_vector(first, first, narrow(None))
+
+        def differences(position: Any) -> list[Any]:
+            offset = builder.mul(position, word(8 * PANEL))
+            here, there = builder.add(left, offset), builder.add(right, offset)
+            rows = [spread(builder.load(pointer(here, 8 * row, word))) for row in range(ROWS)]
+            columns = [builder.load(pointer(there, 8 * LANES * column, vector), align=8) for column in range(VECTORS)]
+            return [builder.xor(rows[row], columns[column]) for row, column in cells]
+
+        totals = [cgutils.alloca_once_value(builder, vector(None)) for _ in cells]
+        differing = [cgutils.alloca_once(builder, vector) for _ in cells]
+        with cgutils.for_range(builder, words) as outer:
+            position = builder.mul(outer.index, planes)
+            for slot, bits in zip(differing, differences(position), strict=True):
+                builder.store(bits, slot)
+            with cgutils.for_range(builder, planes, start=word(1)) as inner:
+                for slot, bits in zip(differing, differences(builder.add(position, inner.index)), strict=True):
+                    builder.store(builder.or_(builder.load(slot), bits), slot)
+            for total, slot in zip(totals, differing, strict=True):
+                builder.store(builder.add(builder.load(total), builder.call(ctpop, [builder.load(slot)])), total)
+        for total, (row, column) in zip(totals, cells, strict=True):
+            target = pointer(builder.add(sums, builder.mul(stride, word(row))), 4 * LANES * column, narrow)
+            found = builder.trunc(builder.load(total), narrow)
+            builder.store(builder.add(builder.load(target, align=4), found), target, align=4)
+
+    return types.void(*[types.int64] * 6), generate
+
+
+@kernel
+def add_differences(rows: np.ndarray, columns: np.ndarray, diagonal: bool, sums: np.ndarray) -> None:
+    """Add to the int32 ``sums[i, j]`` the draws in which unit i of `rows` and unit j of `columns` differ.
+
+    With `diagonal`, both start at the same unit, and panels below the diagonal are skipped.
+    """
+    words, planes = rows.shape[1], rows.shape[2]
+    assert columns.shape[1:] == rows.shape[1:]
+    assert sums.shape[0] >= len(rows) * PANEL and sums.shape[1] >= len(columns) * PANEL
+    step, stride = max(1, WORD_PLANES_IN_CACHE // planes), sums.strides[0]
+    step = -(-words // -(-words // step))
+    for word in range(0, words, step):
+        length, offset = min(step, words - word), word * rows.strides[1]
+        for first in range(0, len(columns), PANELS_IN_CACHE):
+            last = min(first + PANELS_IN_CACHE, len(columns))
+            for row in range(min(len(rows), last) if diagonal else len(rows)):
+                left = np.int64(rows.ctypes.data) + row * rows.strides[0] + offset
+                for column in range(max(first, row) if diagonal else first, last):
+                    right = np.int64(columns.ctypes.data) + column * columns.strides[0] + offset
+                    out = np.int64(sums.ctypes.data) + PANEL * (row * stride + 4 * column)
+                    for lane in range(0, PANEL, ROWS):
+                        _add_block(left + 8 * lane, right, length, planes, out + lane * stride, stride)
+
+
+@kernel
+def agreements(sums: np.ndarray, draws: int, divisor: float, out: np.ndarray) -> None:
+    """Fill `out` with ``(draws - sums) / divisor``. A divisor of 0 leaves the counts as they are."""
+    for row in range(out.shape[0]):
+        source, target = sums[row], out[row]
+        if divisor:
+            for column in range(len(target)):
+                target[column] = (draws - source[column]) / divisor
+        else:
+            for column in range(len(target)):
+                target[column] = draws - source[column]
+
+
+@kernel
+def mirror(square: np.ndarray, size: int) -> None:
+    """Copy the upper triangle of the first `size` rows and columns onto the lower."""
+    side = 16
+    for top in range(0, size, side):
+        for left in range(0, top + 1, side):
+            for row in range(top, min(top + side, size)):
+                for column in range(left, min(left + side, row)):
+                    square[np.uint64(row), np.uint64(column)] = square[np.uint64(column), np.uint64(row)]
+
+
+@kernel
+def transpose(source: np.ndarray, out: np.ndarray) -> None:
+    """``out[:] = source.T`` in blocks that stay in the cache."""
+    side = 32
+    for top in range(0, out.shape[0], side):
+        for left in range(0, out.shape[1], side):
+            for row in range(top, min(top + side, out.shape[0])):
+                for column in range(left, min(left + side, out.shape[1])):
+                    out[np.uint64(row), np.uint64(column)] = source[np.uint64(column), np.uint64(row)]
