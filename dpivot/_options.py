@@ -34,6 +34,7 @@ class ReadOptions:
     complete_draws: bool = False
     trust_fill: bool = False
     encoding: str | None = None
+    scratch: str | None = None
     storage_options: Mapping[str, Any] | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
