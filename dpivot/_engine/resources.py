@@ -17,6 +17,7 @@ from dask.threaded import get as get_threaded
 from dask.utils import parse_bytes
 
 from dpivot._chain.variable import BLOCK_BYTES
+from dpivot._engine.supervision import compute
 from dpivot._errors import InputError
 
 # The interpreter with NumPy, numba, Dask, xarray and Zarr loaded and the kernels compiled.
@@ -73,7 +74,7 @@ class Resources:
     def get(self, graph: dict[Any, Any], keys: list[Any]) -> Sequence[Any]:
         """Compute keys of a Dask graph."""
         if self.client is not None:
-            return self.client.get(graph, keys)
+            return compute(self.client, graph, keys)
         scheduler = get_scheduler() or get_threaded
         return scheduler(graph, keys, **({"num_workers": self.threads} if scheduler is get_threaded else {}))
 

@@ -127,13 +127,13 @@ class Session:
             raise self.store.explain(error) from None
 
     def require_bucket(self) -> None:
-        """Not every answer tells a missing bucket from a missing object, and some servers make buckets unasked."""
+        """A missing bucket can look like a missing object, and some servers make buckets unasked."""
         if not self.bucket_exists:
             self.ask("list", self.url, lambda: self.store.page("", False, None, 1), Kind.DENIED)
             self.bucket_exists = True
 
     def _patience(self) -> float:
-        seconds = parse_timedelta(dask.config.get("dpivot.storage-patience", PATIENCE))
+        seconds = parse_timedelta(dask.config.get("dpivot.wait.storage", PATIENCE))
         return seconds if self.answered or _in_worker_task() else min(seconds, FIRST_PATIENCE_SECONDS)
 
     def _error(self, verb: str, url: Url, fault: Fault, waited: float) -> Exception:

@@ -13,7 +13,7 @@ KEPT_BYTES = 2 * LARGEST_FETCH
 
 
 class RangeReader(io.RawIOBase):
-    """Fetches grow while the reading is sequential, as for text, and stay small while it jumps, as for netCDF."""
+    """Fetches grow while reading is sequential, as for text, and stay small while it jumps, as in netCDF."""
 
     def __init__(self, fetch: Callable[[int, int], bytes], size: int) -> None:
         self._fetch, self._size = fetch, size

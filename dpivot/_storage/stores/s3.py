@@ -56,7 +56,7 @@ LARGEST_PUT = 1 << 30
 
 
 class Store:
-    """Calls S3's operations by name, since s3fs's file methods add a HEAD request and hide a missing bucket."""
+    """Calls S3's operations by name: s3fs's file methods add a HEAD request and hide a missing bucket."""
 
     credentials = (
         "AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY or AWS_PROFILE, and AWS_ENDPOINT_URL for a server other "

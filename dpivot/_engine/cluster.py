@@ -1,0 +1,87 @@
+"""From ``--cluster`` to an active Dask client, and back."""
+
+from __future__ import annotations
+
+import logging
+import os
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+import dask
+
+from dpivot._engine.deployments import Deployment
+from dpivot._engine.supervision import check_workers, wait_for_workers
+from dpivot._errors import InputError
+
+__all__ = ["check_workers", "connect"]
+
+log = logging.getLogger("dpivot")
+
+# What a batch system, Kubernetes and a closed terminal send. Left alone, they end Python with no clean-up.
+_ENDINGS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+CLOSING_SECONDS = 60
+
+
+@contextmanager
+def connect(cluster: Any) -> Iterator[Any]:
+    """Make a cluster Dask's active one and give its client. On any exit, shut down what was started here.
+
+    `cluster` is "local", a scheduler's address, a scheduler file, a YAML file, or a Dask cluster or client.
+    None changes nothing and gives None.
+    """
+    if cluster is None:
+        yield None
+        return
+    from distributed import Client
+
+    with ExitStack() as stack:
+        if isinstance(cluster, str | os.PathLike):
+            deployment = Deployment.of(os.fspath(cluster))
+            stack.enter_context(dask.config.set(deployment.config))
+            stack.enter_context(_handling(_ENDINGS, _exit))
+            cluster = deployment.start()
+            stack.callback(_close, cluster)
+        if isinstance(cluster, Client):
+            client = cluster
+        elif hasattr(cluster, "scheduler_address"):
+            client = Client(cluster, set_as_default=False)
+            stack.callback(_close, client)
+        else:
+            raise InputError(
+                f"cluster is of type {type(cluster).__name__}. Give an address, a scheduler file, "
+                "a YAML file, or a Dask cluster or client."
+            )
+        stack.enter_context(client.as_current())
+        wait_for_workers(client)
+        yield client
+
+
+def _close(started: Any) -> None:
+    """A second Ctrl-C must not leave jobs in the queue, nor a failure here hide the run's own error."""
+    with _handling([signal.SIGINT, *_ENDINGS], lambda *_: log.info("Shutting the cluster down first.")):
+        try:
+            started.close(timeout=CLOSING_SECONDS)
+        except Exception as error:
+            log.warning("The cluster did not shut down cleanly (%r). Check for workers that are left.", error)
+
+
+def _exit(number: int, _: Any) -> None:
+    raise SystemExit(128 + number)
+
+
+@contextmanager
+def _handling(signals: list[Any], handler: Callable[..., None]) -> Iterator[None]:
+    """Handle signals for a while. Those that the program ignores, as under nohup, or handles stay its own."""
+    before = {}
+    if threading.current_thread() is threading.main_thread():
+        for number in signals:
+            if signal.getsignal(number) in (signal.SIG_DFL, signal.default_int_handler, _exit):
+                before[number] = signal.signal(number, handler)
+    try:
+        yield
+    finally:
+        for number, earlier in before.items():
+            signal.signal(number, earlier)

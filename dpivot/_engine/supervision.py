@@ -1,0 +1,172 @@
+"""Watching a cluster's workers: that they come, that they are fit for the job, and that some are left."""
+
+from __future__ import annotations
+
+import asyncio
+import concurrent.futures
+import logging
+import os
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import dask
+from dask.utils import parse_timedelta
+
+from dpivot._engine.inspection import glance, installation, look
+from dpivot._errors import InputError, RunError
+from dpivot._storage.location import Location
+
+log = logging.getLogger("dpivot")
+
+FIRST_WORKER = "10 minutes"
+OTHER_WORKERS = "30 seconds"
+LOST_WORKERS = "5 minutes"
+POLL_SECONDS = 2
+_AGAIN = "Run the same command again to resume."
+_INSTALL = "Install the same dpivot, with the same Python, on every node."
+
+
+@dataclass
+class _Job:
+    """What the workers of a client must be able to do, and which of them are known to."""
+
+    inputs: Sequence[Location]
+    probe: Location | None
+    fit: set[str] = field(default_factory=set)
+
+
+_jobs: WeakKeyDictionary[Any, _Job] = WeakKeyDictionary()
+
+
+def wait_for_workers(client: Any) -> None:
+    """Wait for one worker, then a little for the others, since the tasks are sized for those present."""
+    with _explaining_losses():
+        if not client.nthreads():
+            # A task, because an adaptive cluster starts no worker without one.
+            first, began = client.submit(os.getpid, pure=False), time.monotonic()
+            log.info("Waiting for the first worker.")
+            while not (first.done() or client.nthreads()):
+                if time.monotonic() > began + _seconds("first-worker", FIRST_WORKER):
+                    raise RunError(
+                        f"No worker reached the scheduler at {client.scheduler.address} in "
+                        f"{time.monotonic() - began:.0f} s. Look at the workers' logs, or raise "
+                        "dpivot.wait.first-worker in the cluster's file or Dask's configuration."
+                    )
+                time.sleep(0.2)
+        planned = len(getattr(client.cluster, "plan", ()))
+        deadline = time.monotonic() + _seconds("other-workers", OTHER_WORKERS)
+        while len(threads := client.nthreads()) < planned and time.monotonic() < deadline:
+            time.sleep(0.2)
+    coming = f"; {planned - len(threads)} more may join" if planned > len(threads) else ""
+    log.info("Workers: %d, with %d threads in all%s.", len(threads), sum(threads.values()), coming)
+
+
+def check_workers(client: Any, inputs: Sequence[Location], probe: Location | None) -> None:
+    """Refuse a cluster with another dpivot, or with a worker that cannot reach the inputs or the output.
+
+    `probe` is a small file that the driver has just written in the output. Workers that join later are
+    checked by `compute`, against the probe for as long as it is there.
+    """
+    _jobs[client] = job = _Job(inputs, probe)
+    with _explaining_losses():
+        try:  # the scheduler unpickles the graphs, so it needs dpivot too
+            found = client.run_on_scheduler(installation)
+        except ImportError as error:
+            found = error
+        if reason := _difference(found, installation()):
+            raise InputError(f"The scheduler at {client.scheduler.address} {reason}")
+        _check(client, job, set(client.nthreads()))
+
+
+def compute(client: Any, graph: dict[Any, Any], keys: list[Any]) -> Sequence[Any]:
+    """``client.get``, except that it neither trusts a new worker unchecked nor waits for ever without any."""
+    with _explaining_losses():
+        futures = client.get(graph, keys, sync=False)
+        gathering = client.gather(futures, asynchronous=True)
+        results = asyncio.run_coroutine_threadsafe(gathering, client.loop.asyncio_loop)
+        try:
+            last_seen = time.monotonic()
+            while True:
+                finished = concurrent.futures.wait([results], POLL_SECONDS).done
+                if workers := set(client.nthreads()):
+                    last_seen = time.monotonic()
+                if job := _jobs.get(client):
+                    _follow(client, job, workers)
+                if finished:
+                    return results.result()
+                waited, adaptive = time.monotonic() - last_seen, getattr(client.cluster, "_adaptive", None)
+                if waited > _seconds("lost-workers", LOST_WORKERS) and not adaptive:
+                    raise RunError(
+                        f"The cluster has had no workers for {waited:.0f} s. They may have reached their "
+                        f"time limit. {_AGAIN}"
+                    )
+        finally:
+            results.cancel()
+            for future in futures:
+                future.release()
+
+
+def _follow(client: Any, job: _Job, workers: set[str]) -> None:
+    for address in sorted(job.fit - workers):
+        log.info("Worker %s is gone. Its tasks will be run again.", address)
+    job.fit &= workers
+    if workers - job.fit:
+        _check(client, job, workers - job.fit)
+
+
+def _check(client: Any, job: _Job, workers: set[str]) -> None:
+    ours = installation()
+    found = client.run(installation, workers=sorted(workers), on_error="return") if workers else {}
+    reasons = {address: _difference(each, ours) for address, each in found.items()}
+    if alike := [address for address, reason in reasons.items() if not reason]:
+        inputs = [(place, seen) for place in job.inputs if (seen := glance(place))]
+        probe = (job.probe, seen) if job.probe and (seen := glance(job.probe)) else None
+        for address, each in client.run(look, inputs, probe, workers=alike, on_error="return").items():
+            reasons[address] = each if not isinstance(each, Exception) else _difference(each, ours)
+    job.fit |= {address for address, reason in reasons.items() if not reason}
+    if not any(reasons.values()):
+        return
+    present = client.scheduler_info(n_workers=-1)["workers"]  # one that died meanwhile is no obstacle
+    if unfit := sorted(address for address, reason in reasons.items() if reason and address in present):
+        name = str(present[unfit[0]]["name"])
+        who = unfit[0] if name == unfit[0] else f"{name} at {unfit[0]}"
+        others = f" {len(unfit) - 1} more of the {len(present)} workers failed too." if unfit[1:] else ""
+        raise InputError(f"Worker {who} {reasons[unfit[0]]}{others}")
+
+
+def _difference(found: str | Exception, ours: str) -> str | None:
+    if isinstance(found, ImportError):
+        return f"cannot import dpivot ({found}). {_INSTALL}"
+    if isinstance(found, OSError):
+        return f"does not answer the scheduler ({found}). Check the network and its firewall."
+    if isinstance(found, Exception):
+        return f"cannot run this dpivot ({type(found).__name__}: {found}). {_INSTALL}"
+    return None if found == ours else f"has {found}, but the driver has {ours}. {_INSTALL}"
+
+
+@contextmanager
+def _explaining_losses() -> Iterator[None]:
+    from distributed import KilledWorker
+    from distributed.client import ClosedClientError
+    from distributed.comm import CommClosedError
+
+    try:
+        yield
+    except KilledWorker as error:
+        raise RunError(
+            f"{error.allowed_failures + 1} workers died on the task {error.task}, the last at "
+            f"{error.last_worker.address}. If they ran out of memory, lower --memory-limit. {_AGAIN}"
+        ) from None
+    except (OSError, ClosedClientError, concurrent.futures.CancelledError) as error:
+        of_a_task = isinstance(error, OSError) and not isinstance(error, CommClosedError)
+        if of_a_task and "trying to connect to" not in str(error):
+            raise
+        raise RunError(f"The connection to the scheduler was lost. {_AGAIN}") from None
+
+
+def _seconds(name: str, default: str) -> float:
+    return parse_timedelta(dask.config.get(f"dpivot.wait.{name}", default))
