@@ -6,6 +6,7 @@ import uuid
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import pairwise
 from typing import Any, TypeVar
 
 import numpy as np
@@ -112,12 +113,13 @@ class Engine:
         draws, draw_bytes = len(widest) - start, sum(variable.draw_bytes for variable in variables.values())
         count = self.resources.task_count(draws * draw_bytes)
         count = min(count, tasks or count)
-        edges = [start]
+        edges, most = [start], self.resources.largest_block // draw_bytes
         for number in range(1, count):
             if (wanted := start + draws * number // count - edges[-1]) > 0:
-                edges.append(widest.boundary(edges[-1], wanted))
+                # A stored chunk too large for one block is decoded several times anyway, so share it out.
+                edges.append(min(widest.boundary(edges[-1], wanted), edges[-1] + max(2 * wanted - 1, most)))
         edges = sorted({*edges, len(widest)})
-        return list(zip(edges, edges[1:], strict=False))
+        return list(pairwise(edges))
 
     def span(self, variables: Mapping[str, Variable], start: int, stop: int, least_draws: int = 1) -> Span:
         draw_bytes = sum(variable.draw_bytes for variable in variables.values())

@@ -11,30 +11,18 @@ STRIP = 4096
 
 
 @kernel
-def narrow(values: np.ndarray, out: np.ndarray) -> int:
-    """Copy flat integers to `out`, and give the OR of them all: negative or large if any one is."""
-    seen = 0
-    for position in range(len(values)):
-        value = np.int64(values[position])
-        seen |= value
-        out[position] = value
-    return seen
-
-
-@kernel
-def count_occupied(labels: np.ndarray, lowest: int, highest: int) -> np.ndarray:
-    """The number of distinct labels in each draw. All labels lie from `lowest` to `highest`."""
+def count_occupied(labels: np.ndarray, highest: int) -> np.ndarray:
+    """The number of distinct labels in each draw, none of which is above `highest`."""
     occupied = np.empty(len(labels), np.uint16)
     last_seen = np.full(highest + 1, -1, np.int64)
-    possible = highest - lowest + 1
     for draw in range(len(labels)):
         row, found, done = labels[draw], 0, 0
-        while done < len(row) and found < possible:
+        while done < len(row) and found <= highest:
             if highest < 32:
                 bits = np.uint32(0)
                 for label in row[done : done + 1024]:
                     bits |= np.uint32(np.uint32(1) << np.uint32(label & 31))
-                for label in range(lowest, highest + 1):
+                for label in range(highest + 1):
                     if (bits >> label) & 1 and last_seen[label] != draw:
                         last_seen[label], found = draw, found + 1
             else:

@@ -47,3 +47,9 @@ def unpack_planes(packed: np.ndarray, skip: int, labels: np.ndarray) -> None:
             source, value = packed[byte, plane], labels.dtype.type(1 << plane)
             for unit in range(len(out)):
                 out[unit] |= value if np.uint8(source[unit] & bit) else zero
+
+
+def packed_planes(labels: np.ndarray, largest_label: int) -> np.ndarray:
+    packed = np.empty((-(-len(labels) // 8), plane_count(largest_label), labels.shape[1]), np.uint8)
+    pack_planes(labels, packed)
+    return packed

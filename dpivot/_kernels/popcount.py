@@ -5,6 +5,7 @@ so it never differs. The loops are those of a matrix product: units lie in panel
 ``ROWS x PANEL`` sums stays in vector registers while the words stream past.
 """
 
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,6 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from dpivot._kernels.jit import kernel
-from dpivot._kernels.planes import pack_planes
 
 # 12 sums, 12 differences and 4 operands fill the 32 registers of AVX-512. On narrower machines LLVM
 # splits the vectors.
@@ -23,6 +23,8 @@ PANEL = LANES * VECTORS
 # Words of one panel that fit the first-level cache, and panels that fit the second.
 WORD_PLANES_IN_CACHE = 128
 PANELS_IN_CACHE = 16
+# Up to 512 labels, the loop over planes is written out.
+UNROLLED_PLANES = 9
 
 
 def padded(units: int) -> int:
@@ -30,26 +32,33 @@ def padded(units: int) -> int:
     return -(-units // PANEL) * PANEL
 
 
+def pack_panels(packed: np.ndarray) -> np.ndarray:
+    """``panels[unit // PANEL, draw // 64, plane, unit % PANEL]`` from ``packed[draw // 8, plane, unit]``."""
+    shape = (-(-packed.shape[2] // PANEL), -(-len(packed) // 8), packed.shape[1], PANEL)
+    memory = np.empty(prod(shape) + LANES, np.uint64)
+    skip = -memory.ctypes.data % 64 // 8  # a vector that straddles two cache lines loads at half the rate
+    panels = memory[skip : skip + prod(shape)].reshape(shape)
+    _fill_panels(packed, panels)
+    return panels
+
+
 @kernel
-def pack_panels(labels: np.ndarray, planes: int) -> np.ndarray:
-    """``panels[unit // PANEL, draw // 64, plane, unit % PANEL]`` from ``labels[draw, unit]``."""
-    draws, units = labels.shape
-    count = -(-units // PANEL)
-    panels = np.empty((count, -(-draws // 64), planes, PANEL), np.uint64)
-    packed = np.empty((8, planes, units), np.uint8)
-    words = np.zeros(count * PANEL, np.uint64)
+def _fill_panels(packed: np.ndarray, panels: np.ndarray) -> None:
+    units = packed.shape[2]
+    words = np.zeros(len(panels) * PANEL, np.uint64)
     for word in range(panels.shape[1]):
-        pack_planes(labels[64 * word : 64 * word + 64], packed)
-        for plane in range(planes):
+        octet = packed[8 * word : 8 * word + 8]
+        if len(octet) < 8:
+            octet = np.concatenate((octet, np.zeros((8 - len(octet), octet.shape[1], units), np.uint8)))
+        for plane in range(packed.shape[1]):
             for unit in range(units):
                 bits = np.uint64(0)
                 for byte in range(8):
-                    bits |= np.uint64(packed[byte, plane, unit]) << np.uint64(8 * byte)
+                    bits |= np.uint64(octet[byte, plane, unit]) << np.uint64(8 * byte)
                 words[unit] = bits
-            for panel in range(count):
+            for panel in range(len(panels)):
                 for lane in range(PANEL):
                     panels[panel, word, plane, lane] = words[panel * PANEL + lane]
-    return panels
 
 
 @intrinsic
@@ -79,15 +88,36 @@ def _add_block(context: Any, left: Any, right: Any, words: Any, planes: Any, sum
 
         totals = [cgutils.alloca_once_value(builder, vector(None)) for _ in cells]
         differing = [cgutils.alloca_once(builder, vector) for _ in cells]
-        with cgutils.for_range(builder, words) as outer:
-            position = builder.mul(outer.index, planes)
+
+        def merge(position: Any) -> None:
             for slot, bits in zip(differing, differences(position), strict=True):
-                builder.store(bits, slot)
-            with cgutils.for_range(builder, planes, start=word(1)) as inner:
-                for slot, bits in zip(differing, differences(builder.add(position, inner.index)), strict=True):
-                    builder.store(builder.or_(builder.load(slot), bits), slot)
-            for total, slot in zip(totals, differing, strict=True):
-                builder.store(builder.add(builder.load(total), builder.call(ctpop, [builder.load(slot)])), total)
+                builder.store(builder.or_(builder.load(slot), bits), slot)
+
+        def add_words(unrolled: int | None) -> None:
+            with cgutils.for_range(builder, words) as outer:
+                position = builder.mul(outer.index, word(unrolled) if unrolled else planes)
+                for slot in differing:
+                    builder.store(vector(None), slot)
+                if unrolled:
+                    for plane in range(unrolled):
+                        merge(builder.add(position, word(plane)))
+                else:
+                    with cgutils.for_range(builder, planes) as inner:
+                        merge(builder.add(position, inner.index))
+                for total, slot in zip(totals, differing, strict=True):
+                    found = builder.call(ctpop, [builder.load(slot)])
+                    builder.store(builder.add(builder.load(total), found), total)
+            builder.branch(end)
+
+        other, end = builder.append_basic_block(), builder.append_basic_block()
+        switch = builder.switch(planes, other)
+        for unrolled in (*range(1, UNROLLED_PLANES + 1), None):
+            branch = builder.append_basic_block() if unrolled else other
+            if unrolled:
+                switch.add_case(word(unrolled), branch)
+            builder.position_at_end(branch)
+            add_words(unrolled)
+        builder.position_at_end(end)
         for total, (row, column) in zip(totals, cells, strict=True):
             target = pointer(builder.add(sums, builder.mul(stride, word(row))), 4 * LANES * column, narrow)
             found = builder.trunc(builder.load(total), narrow)
