@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from dpivot._3_partition import linkage
+from dpivot._3_partition import binder, divisive, linkage, pear
 from dpivot._3_partition.similarity import Similarity, in_order_of_appearance
 from dpivot._errors import InputError
 from dpivot._options import require_choice
@@ -14,6 +14,9 @@ from dpivot._options import require_choice
 PARTITIONS: dict[str, Callable[[Similarity, int | None], np.ndarray]] = {
     "complete": linkage.complete,
     "average": linkage.average,
+    "divisive": divisive.divisive,
+    "binder": binder.binder,
+    "pear": pear.pear,
 }
 
 

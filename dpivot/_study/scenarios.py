@@ -59,8 +59,8 @@ def simulate(
     xarray.DataTree
         ``posterior`` holds, after (chain, draw), the 0-based allocations ``z`` (unit), the means ``mu``
         (component, feature), the weights ``w`` (component) and the covariance ``cov`` (feature, feature_2).
-        ``observed_data`` holds ``y`` (unit, feature), and ``constant_data`` holds ``true_mu`` (group, feature)
-        and ``true_group`` (unit). With `output`, the tree reads lazily from the store.
+        ``observed_data`` holds ``y`` (unit, feature), and ``constant_data`` holds ``true_mu``
+        (group, feature) and ``true_group`` (unit). With `output`, the tree reads lazily from the store.
 
     Examples
     --------
