@@ -1,0 +1,51 @@
+"""Bounded samples of draws. Which draws are taken depends on their number alone, never on the chunks."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from dpivot._chain.variable import BLOCK_BYTES, Variable
+
+
+def evenly(length: int, most: int) -> np.ndarray:
+    """At most `most` evenly spaced positions below `length`."""
+    count = min(length, most)
+    return np.arange(count) * length // max(1, count)
+
+
+def in_windows(lengths: Sequence[int], most: int, windows: int) -> np.ndarray:
+    """At most `most` positions among chains laid end to end: all, or `windows` runs spread over each chain.
+
+    A run keeps the autocorrelation that ESS rests on, and lies in few stored chunks.
+    """
+    if sum(lengths) <= most:
+        return np.arange(sum(lengths))
+    share = max(1, most // sum(length > 0 for length in lengths))
+    parts, start = [], 0
+    for length in lengths:
+        taken = np.arange(min(length, share))
+        runs = min(windows, len(taken))
+        parts.append(start + taken + taken * runs // share * (length - len(taken)) // max(1, runs - 1))
+        start += length
+    return np.concatenate(parts)
+
+
+def read_at(variable: Variable, positions: np.ndarray, columns: np.ndarray | None = None) -> np.ndarray:
+    """The draws at increasing positions, or some columns of them, without the chunks that lie between."""
+    shape = variable.shape if columns is None else (len(columns),)
+    taken = np.empty((len(positions), *shape), variable.dtype)
+    gaps = np.append(np.flatnonzero(np.diff(positions) > 1) + 1, len(positions))
+    done, wanted = 0, max(1, BLOCK_BYTES // variable.draw_bytes)
+    while done < len(positions):
+        start = int(positions[done])
+        last = min(int(positions[gaps[np.searchsorted(gaps, done, side="right")] - 1]), start + wanted - 1)
+        end = int(np.searchsorted(positions, min(variable.boundary(last, 1), start + 8 * wanted)))
+        end = max(end, done + 1)
+        block = variable.read(start, int(positions[end - 1]) + 1)
+        if columns is not None:
+            block = block.reshape(len(block), -1)[:, columns]
+        taken[done:end] = block[positions[done:end] - start]
+        done = end
+    return taken

@@ -1,0 +1,57 @@
+"""The estimates and the fate of the draws, for the terminal. All is `Text`, so no name acts as markup."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from rich.cells import cell_len
+from rich.console import Group, RenderableType
+from rich.text import Text
+
+from dpivot._8_diagnose.findings import Diagnostics, fact_lines
+from dpivot._8_diagnose.words import HEADINGS, cell, plain
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+GAP = "  "
+
+
+def estimates_table(frame: pd.DataFrame, width: int) -> RenderableType:
+    """The table with its notes. Columns that do not fit go on in a table below, so no number is cut."""
+    notes = [Text(plain(note), style="dim") for note in frame.attrs.get("notes", ())]
+    if frame.empty:
+        return Group(Text("There are no parameters to estimate."), *notes)
+    names = ["", "", *map(plain, frame.index)]
+    columns = []
+    for column in frame:
+        cells = [cell(column, value, sd) for value, sd in zip(frame[column], frame["sd"], strict=True)]
+        cells = [*HEADINGS[column], *cells]
+        longest = max(map(len, cells))
+        columns.append([GAP + each.rjust(longest) for each in cells])
+    margin = min(max(map(cell_len, names)), width // 3)
+    lines: list[Text] = []
+    for block in _blocks(columns, width - margin):
+        lines += [Text()] if lines else []
+        for row, (name, *cells) in enumerate(zip(names, *block, strict=True)):
+            if cell_len(name) > margin:
+                lines.append(Text(name, overflow="fold"))
+                name = ""
+            if (line := name + " " * (margin - cell_len(name)) + "".join(cells)).strip():
+                lines.append(Text(line.rstrip(), style="bold" if row < 2 else ""))
+    return Group(*lines, *notes)
+
+
+def _blocks(columns: list[list[str]], room: int) -> list[list[list[str]]]:
+    blocks: list[list[list[str]]] = []
+    for column in columns:
+        if not blocks or sum(len(each[0]) for each in (*blocks[-1], column)) > room:
+            blocks.append([])
+        blocks[-1].append(column)
+    return blocks
+
+
+def kept_lines(diagnostics: Diagnostics) -> RenderableType:
+    """The kept share, by reason and by chain; switching; colliding pivots; non-empty components."""
+    first, *rest = fact_lines(diagnostics)
+    return Group(Text(first, style="bold"), *map(Text, rest))
