@@ -207,8 +207,8 @@ def _line_by_line(block: Block, dialect: Dialect, source: str) -> Rows:
                 row[column] = b""
             lines.append(number)
             cells.append(b"\n".join(row))
-    column = b"\n".join([*cells, b""])
-    numbers = None if b"," in column or b'"' in column else _numbers(column, len(lines) * width)
+    text = b"\n".join([*cells, b""])
+    numbers = None if b"," in text or b'"' in text else _numbers(text, len(lines) * width)
     if numbers is None:
         cells = [_mended(row, number, dialect, source) for number, row in zip(lines, cells, strict=True)]
         numbers = _numbers(b"\n".join([*cells, b""]).replace(b",", b"."), len(lines) * width)

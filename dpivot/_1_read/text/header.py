@@ -6,7 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import chain
+from itertools import chain, takewhile
 
 from dpivot._1_read.text.cells import SPACES, Dialect, as_number, is_blank, is_comment, split
 from dpivot._1_read.text.stream import Block, decode, is_utf8
@@ -138,10 +138,8 @@ def _separator(texts: list[bytes]) -> bytes:
 
 def _is_one_column_with_commas(texts: list[bytes]) -> bool:
     """One name above lines like ``2,5``: decimal commas, unless the first parts count the rows."""
-    header, rows = texts[0], texts[1:]
-    if b"," in header or as_number(header) is not None or not rows:
-        return False
-    if not all(re.fullmatch(rb"\s*-?\d+(,\d+([eE][-+]?\d+)?)?\s*", row) for row in rows):
+    rows = list(takewhile(lambda text: b'"' not in text and as_number(text) is not None, texts[::-1]))[::-1]
+    if not 0 < len(rows) < len(texts) or b"," in texts[-len(rows) - 1]:
         return False
     return not _counts([row.split(b",")[0] for row in rows])
 

@@ -55,8 +55,7 @@ class Field:
 
     @property
     def group(self) -> str:
-        is_statistic = self.name.endswith("__") or (not self.dims and self.name.lower() in _STATISTICS)
-        return SAMPLE_STATS if is_statistic or self.name.startswith("logProb_") else POSTERIOR
+        return group_of(self.name, self.dims)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -78,6 +77,12 @@ class Layout:
             for dim, values in zip(variable.dims, variable.coordinates, strict=True):
                 constants[variable.group][dim] = Constant((dim,), values, is_coordinate=True)
         return dict(constants)
+
+
+def group_of(name: str, dims: tuple[str, ...]) -> str:
+    """What samplers report on themselves is no part of the posterior."""
+    is_statistic = name.endswith("__") or (not dims and name.lower() in _STATISTICS)
+    return SAMPLE_STATS if is_statistic or name.startswith("logProb_") else POSTERIOR
 
 
 def label_matrix(columns: Sequence[int], first_label: int | None = None) -> Layout:

@@ -40,13 +40,16 @@ class Spool:
             ) from None
         # A copy that was pickled to a worker has no finalizer, and a forked one fails the process test.
         weakref.finalize(self, _remove, self.path, os.getpid())
-        self.arrays = 0
+        self.entries = 0
         _write(self.path / "zarr.json", 0, json.dumps({"zarr_format": 3, "node_type": "group"}).encode())
 
     def array(self, shape: tuple[int, ...], narrow: bool) -> SpooledArray:
         """A new array with no rows. With `narrow`, it has the smallest type that holds its values exactly."""
-        self.arrays += 1
-        return SpooledArray(self, self.path / str(self.arrays), shape, _WIDENING[0 if narrow else -1])
+        return SpooledArray(self, self.new_path(), shape, _WIDENING[0 if narrow else -1])
+
+    def new_path(self) -> Path:
+        self.entries += 1
+        return self.path / str(self.entries)
 
 
 class SpooledArray:
@@ -151,10 +154,14 @@ def _write(file: Path, offset: int, data: bytes | memoryview) -> None:
             stream.seek(offset)
             stream.write(data)
     except OSError as error:
-        raise RunError(
-            f"The temporary file {file} cannot be written: {error.strerror}. "
-            "Name a folder with more room with --scratch."
-        ) from None
+        raise no_room(file, error) from None
+
+
+def no_room(file: Path, error: OSError) -> RunError:
+    return RunError(
+        f"The temporary file {file} cannot be written: {error.strerror}. "
+        "Name a folder with more room with --scratch."
+    )
 
 
 def _remove(path: Path, owner: int) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 from dpivot._1_read.text.cells import Rows, parse
 from dpivot._1_read.text.chains import Table, bookkeeping
 from dpivot._1_read.text.header import Top, read_top
-from dpivot._1_read.text.names import label_matrix
+from dpivot._1_read.text.names import label_matrix, lay_out
 from dpivot._1_read.text.spool import Spool
 from dpivot._1_read.text.stan import StanRun
 from dpivot._1_read.text.stream import blocks
@@ -28,7 +28,7 @@ def read_table(location: Location, options: ReadOptions) -> Reading:
     with closing(blocks(location, options.encoding)) as stream:
         top = read_top(stream, source)
         stan = StanRun.of(top.comments, top.dialect.names)
-        table = _table(top, source, options)
+        table = _table(top, source, options, stan is not None)
         notes = [*top.notes, *_left_out(top, table, source)]
         unnamed = [column for column, name in enumerate(top.dialect.names) if not name]
         broken: list[int] = []
@@ -71,7 +71,7 @@ def read_table(location: Location, options: ReadOptions) -> Reading:
     )
 
 
-def _table(top: Top, source: str, options: ReadOptions) -> Table:
+def _table(top: Top, source: str, options: ReadOptions, from_stan: bool) -> Table:
     names = {column: name for column, name in enumerate(top.dialect.names) if name}
     words = {column: names.pop(column) for column in top.dialect.words if column in names}
     if not top.named:
@@ -82,6 +82,8 @@ def _table(top: Top, source: str, options: ReadOptions) -> Table:
                 "Add a first line that names the columns, like mu[1],mu[2],z[1],z[2]."
             )
         return Table({None: label_matrix(list(names))}, source, Spool(options.scratch))
+    if from_stan:  # Stan numbers no rows, so a column `iter` or `chain` is the model's
+        return Table({None: lay_out(names, source, keep_numbered=True)}, source, Spool(options.scratch))
     if len(names) < 6 and (long := [name for name in words.values() if name.lower() in _LONG_FORM]):
         raise InputError(
             f"{source} has a row for each value, named in its column {long[0]}. "
