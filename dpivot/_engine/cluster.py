@@ -12,7 +12,7 @@ from typing import Any
 
 import dask
 
-from dpivot._engine.deployments import Deployment
+from dpivot._engine.deployments import Deployment, shut_down
 from dpivot._engine.supervision import check_workers, wait_for_workers
 from dpivot._errors import InputError
 
@@ -22,7 +22,6 @@ log = logging.getLogger("dpivot")
 
 # What a batch system, Kubernetes and a closed terminal send. Left alone, they end Python with no clean-up.
 _ENDINGS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
-CLOSING_SECONDS = 60
 
 
 @contextmanager
@@ -63,7 +62,7 @@ def _close(started: Any) -> None:
     """A second Ctrl-C must not leave jobs in the queue, nor a failure here hide the run's own error."""
     with _handling([signal.SIGINT, *_ENDINGS], lambda *_: log.info("Shutting the cluster down first.")):
         try:
-            started.close(timeout=CLOSING_SECONDS)
+            shut_down(started)
         except Exception as error:
             log.warning("The cluster did not shut down cleanly (%r). Check for workers that are left.", error)
 

@@ -24,6 +24,7 @@ BATCH = [f"dask_jobqueue.{name}Cluster" for name in ("SLURM", "PBS", "SGE", "LSF
 CLASSES = [LOCAL, SSH, CLIENT, *BATCH]
 SECTIONS = ("cls", "opts", "distributed", "jobqueue", "dpivot", "temporary-directory")
 LOOPBACK = "127.0.0.1"
+CLOSING_SECONDS = 60
 _ADDRESS = re.compile(r"\w+://.+|([\w.-]+|\[[\da-fA-F:]+\]):\d+")
 _TLS_FILE = re.compile(r"distributed\.comm\.tls\.(ca.file|\w+\.(cert|key))")
 
@@ -94,7 +95,7 @@ class Deployment:
             **opts.get("scheduler_options", {}),
         }
         if self.cls in BATCH:
-            opts["n_workers"] = opts.get("n_workers") or 1
+            opts["n_workers"] = 0  # `start` submits them
         return opts
 
     def _loopback(self) -> dict[str, Any]:
@@ -127,13 +128,13 @@ class Deployment:
                 import_module("asyncssh")
             started = getattr(import_module(module), name)(**self.arguments())
             if self.cls in BATCH:
-                _submit(started)
+                started.sync(_submit, started, int(self.opts.get("n_workers") or 1))
             return started
         except BaseException as error:
             # An interrupted constructor hands nothing back, but has perhaps started workers.
             for cluster in set(SpecCluster._instances) - earlier:
                 with suppress(Exception):
-                    cluster.close(timeout=30)
+                    shut_down(cluster)
             if isinstance(error, InputError) or not isinstance(error, Exception):
                 raise
             raise self._explain(error) from None
@@ -164,13 +165,20 @@ class Deployment:
         return RunError(f"The cluster of {self.origin} did not start: {reason}. Check that file's settings.")
 
 
-def _submit(cluster: Any) -> None:
-    """dask-jobqueue submits in the background. Awaiting the cluster brings a refused job to light."""
+def shut_down(started: Any) -> None:
+    try:
+        started.close(timeout=CLOSING_SECONDS)
+    finally:  # dask-jobqueue leaves the files of a temporary certificate to the garbage collector
+        for name in ("_job_ca_file", "_job_cert", "_job_key"):
+            if file := getattr(started, name, None):
+                file.close()
 
-    async def submitted() -> None:
-        await cluster
 
-    cluster.sync(submitted)
+async def _submit(cluster: Any, workers: int) -> None:
+    """As ``cluster.scale``, but that submits in the background, where a refused job goes unnoticed."""
+    for _ in range(0, workers, cluster._dummy_job.worker_processes):
+        cluster.worker_spec.update(cluster.new_worker_spec())
+    await cluster
 
 
 def _load(path: Path) -> Any:

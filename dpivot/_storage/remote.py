@@ -70,18 +70,13 @@ def write(url: str, options: Options, data: bytes) -> None:
 
 
 def create(url: str, options: Options, data: bytes) -> bool:
+    """Each caller must bring data of its own, by which it knows the object as its own."""
     session, place = _open_to_write(url, options)
-    attempts = 0
-
-    async def put() -> None:
-        nonlocal attempts
-        attempts += 1
-        await session.store.put(place.key, bytes(data), True)
-
+    put = partial(session.store.put, place.key, bytes(data), True)
     if session.ask("write", place, put, Kind.EXISTS) is not Kind.EXISTS:
         return True
-    # An attempt whose answer was lost may have stored the very object that is now in the way.
-    return attempts > 1 and read(url, options, None, None) == data
+    # An attempt whose answer was lost, also one that aiohttp repeats unasked, may have stored it.
+    return read(url, options, None, None) == data
 
 
 def stamp(url: str, options: Options) -> str | None:
@@ -111,8 +106,10 @@ def files(url: str, options: Options) -> dict[str, str]:
 
 def remove(url: str, options: Options) -> None:
     session, place = _open_to_write(url, options)
-    keys = sorted((key for page in _pages(session, place, deep=True) for key in page.files), reverse=True)
-    keys += [place.key] if place.key else []
+    found = {key for page in _pages(session, place, deep=True) for key in page.files}
+    if session.store.may_keep_folders:
+        found |= {key[: at + 1] for key in found for at in range(len(place.key), len(key)) if key[at] == "/"}
+    keys = sorted((found | {place.key}) - {""}, reverse=True)  # each folder after what is in it
     for first in range(0, len(keys), step := session.store.deletes_at_once):
         session.ask("delete", place, partial(session.store.delete, keys[first : first + step]))
 

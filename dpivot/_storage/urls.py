@@ -12,7 +12,8 @@ WEB = ("https", "http")
 AZURE = ("az", "abfs", "abfss")
 
 # A secret key may hold slashes, so a colon that starts no port number reaches as far as the next "@".
-_USER = re.compile(r"([^/?]*|[^/:?]*:(?!\d+[/?])[^@]*)@")
+_USER = re.compile(r"([^/?]*|[^/:?]*:[^@]*)@")
+_PORT = re.compile(r"(\[.*\]|[^/:?@]*):\d+[/?]")
 # In an object store a question mark can belong to a name.
 _QUERY = re.compile(r"\?(?=[\w.%-]+=)")
 _SECRET_VARIABLE = re.compile(r"(AWS|AZURE|GOOGLE|FSSPEC)_.*(KEY|SECRET|TOKEN|PASSWORD|CONNECTION)")
@@ -32,7 +33,7 @@ class Url(NamedTuple):
     def parse(cls, text: str) -> Url:
         scheme, rest = text.split("://", 1)
         scheme, user = scheme.lower(), ""
-        found = _USER.match(rest)
+        found = None if scheme in WEB and _PORT.match(rest) else _USER.match(rest)
         if found and not (scheme in AZURE and ":" not in found[1]):  # Azure writes container@account
             user, rest = found[1], rest[found.end() :]
         if scheme in WEB:

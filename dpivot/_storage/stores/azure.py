@@ -33,6 +33,7 @@ class Store:
         "AZURE_STORAGE_SAS_TOKEN or `az login`"
     )
     deletes_at_once = 32
+    may_keep_folders = False
 
     def __init__(self, url: Url, options: dict[str, Any]) -> None:
         container, _, host = url.root.partition("@")

@@ -95,6 +95,8 @@ class Readable(Protocol):
 
 class Bucket(Readable, Protocol):
     deletes_at_once: int
+    may_keep_folders: bool
+    """Whether a folder can outlive its files without a mark in deep listings, as in SeaweedFS."""
 
     async def put(self, key: str, data: bytes, exclusive: bool) -> None: ...
 

@@ -37,6 +37,7 @@ class Store:
         "--storage-option token=anon"
     )
     deletes_at_once = 32
+    may_keep_folders = False
 
     def __init__(self, url: Url, options: dict[str, Any]) -> None:
         timeout = aiohttp.ClientTimeout(sock_connect=CONNECT_SECONDS, sock_read=SILENCE_SECONDS)

@@ -63,6 +63,7 @@ class Store:
         "than Amazon's; a public bucket needs --storage-option anon=true"
     )
     deletes_at_once = 1000
+    may_keep_folders = True
 
     def __init__(self, url: Url, options: dict[str, Any]) -> None:
         if url.user:

@@ -1,0 +1,141 @@
+"""A loopback server that speaks enough S3, serves the same objects as a web server, and fails on request."""
+
+import hashlib
+import re
+import threading
+from contextlib import contextmanager
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from urllib.parse import parse_qsl, unquote, urlsplit
+from xml.etree import ElementTree
+from xml.sax.saxutils import escape
+
+KEY, SECRET = "MOCKACCESSKEY", "mock/secret+key"
+
+
+class Server(ThreadingHTTPServer):
+    """`objects` is the bucket named "bucket". Each request uses up one of `faults`.
+
+    A fault is a status to answer with, "drop" (no answer), "cut" (half the body), "short" (half the range,
+    well-formed), "lose" (done, but not answered) or None.
+    """
+
+    request_queue_size = 128
+
+    def __init__(self):
+        super().__init__(("127.0.0.1", 0), Handler)
+        self.objects, self.requests, self.faults = {}, [], []
+        self.ranges = self.versions = True
+        self.lock = threading.Lock()
+        self.url = f"http://127.0.0.1:{self.server_port}"
+        self.options = {"endpoint_url": self.url, "key": KEY, "secret": SECRET}
+
+    def handle_error(self, request, address):
+        """Clients hang up on purpose."""
+
+
+class Handler(BaseHTTPRequestHandler):
+    protocol_version = "HTTP/1.1"
+    disable_nagle_algorithm = True
+
+    def log_message(self, *_):
+        """Requests are kept in `Server.requests`."""
+
+    def serve(self):
+        url = urlsplit(self.path)
+        bucket, _, key = unquote(url.path)[1:].partition("/")
+        body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
+        with self.server.lock:
+            self.server.requests.append((self.command, self.path, dict(self.headers)))
+            self.fault = self.server.faults.pop(0) if self.server.faults else None
+            if isinstance(self.fault, int):
+                status, headers, data = error(self.fault, "Injected")
+            elif self.fault != "drop":
+                status, headers, data = self.answer(bucket, key, dict(parse_qsl(url.query, True)), body)
+        self.close_connection = self.fault in ("drop", "lose", "cut")
+        if self.fault in ("drop", "lose"):
+            return
+        self.send_response(status)
+        for name, value in {**headers, "Content-Length": len(data)}.items():
+            self.send_header(name, value)
+        self.end_headers()
+        if self.command != "HEAD":
+            self.wfile.write(data[: len(data) // 2] if self.fault == "cut" else data)
+
+    do_GET = do_HEAD = do_PUT = do_POST = serve
+
+    def answer(self, bucket, key, query, body):
+        objects, signature = self.server.objects, self.headers.get("Authorization", "")
+        if signature.startswith("AWS4") and f"={KEY}/" not in signature:
+            return error(403, "InvalidAccessKeyId", signature)
+        if bucket != "bucket":
+            return error(404, "NoSuchBucket")
+        if "list-type" in query:
+            return 200, {}, self.listing(query)
+        if "delete" in query:
+            for element in ElementTree.fromstring(body).findall(".//{*}Key"):
+                objects.pop(element.text, None)
+            return 200, {}, b"<DeleteResult/>"
+        if self.command == "PUT":
+            if self.headers.get("If-None-Match") and key in objects:
+                return error(412, "PreconditionFailed")
+            source = unquote(self.headers.get("x-amz-copy-source", "")).partition("/")[2]
+            if source and source not in objects:
+                return error(404, "NoSuchKey")
+            objects[key] = objects[source] if source else Stored(body)
+            return 200, {}, b"<CopyObjectResult/>" if source else b""
+        return self.content(objects[key]) if key in objects else error(404, "NoSuchKey")
+
+    def content(self, data):
+        headers = {"ETag": etag(data)} if self.server.versions else {}
+        wanted = re.fullmatch(r"bytes=(\d*)-(\d*)", self.headers.get("Range", ""))
+        if not (wanted and self.server.ranges):
+            return 200, headers, data
+        start = int(wanted[1]) if wanted[1] else max(0, len(data) - int(wanted[2]))
+        stop = min(len(data), int(wanted[2]) + 1) if wanted[1] and wanted[2] else len(data)
+        if start >= len(data):
+            return error(416, "InvalidRange")
+        if self.fault == "short":
+            stop = (start + stop) // 2
+        return 206, headers | {"Content-Range": f"bytes {start}-{stop - 1}/{len(data)}"}, data[start:stop]
+
+    def listing(self, query):
+        prefix, entries = query.get("prefix", ""), {}
+        for key, data in sorted(self.server.objects.items()):
+            if not key.startswith(prefix):
+                continue
+            if "delimiter" in query and "/" in key[len(prefix) :]:
+                folder = key[: key.index("/", len(prefix)) + 1]
+                entries[folder] = f"<CommonPrefixes><Prefix>{escape(folder)}</Prefix></CommonPrefixes>"
+            else:
+                facts = f"<Key>{escape(key)}</Key><Size>{len(data)}</Size><ETag>{etag(data)}</ETag>"
+                entries[key] = f"<Contents>{facts}</Contents>"
+        first = int(query.get("continuation-token", 0))
+        last = first + int(query.get("max-keys", 1000))
+        more = f"<IsTruncated>true</IsTruncated><NextContinuationToken>{last}</NextContinuationToken>"
+        listed = "".join(list(entries.values())[first:last]) + more * (last < len(entries))
+        return f"<ListBucketResult>{listed}</ListBucketResult>".encode()
+
+
+class Stored(bytes):
+    """Bytes that can remember their digest."""
+
+
+def etag(data):
+    known = vars(data) if isinstance(data, Stored) else {}
+    if "etag" not in known:
+        known["etag"] = f'"{hashlib.md5(data).hexdigest()}"'
+    return known["etag"]
+
+
+def error(status, code, message=""):
+    return status, {}, f"<Error><Code>{code}</Code><Message>{message}</Message></Error>".encode()
+
+
+@contextmanager
+def serving():
+    with Server() as server:
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        try:
+            yield server
+        finally:
+            server.shutdown()

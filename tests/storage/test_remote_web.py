@@ -1,0 +1,83 @@
+"""Reading from web servers, among them ones that know no ranges and give no versions."""
+
+import ssl
+import threading
+from functools import partial
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+
+import pytest
+from distributed import Security
+
+from dpivot import InputError
+from dpivot._storage.location import Location
+from dpivot._storage.remote import CannotList
+from tests.storage.mock_server import serving
+
+
+@pytest.fixture
+def plain(tmp_path):
+    """Python's own file server."""
+    with ThreadingHTTPServer(
+        ("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=tmp_path)
+    ) as server:
+        server.start = threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start
+        yield server
+        server.shutdown()
+
+
+def test_a_server_without_ranges(plain, tmp_path):
+    plain.start()
+    (tmp_path / "my chain").mkdir()
+    (tmp_path / "my chain" / "mu[1] #?%").write_bytes(data := bytes(range(256)) * 4000)
+    folder = Location.of(f"http://127.0.0.1:{plain.server_port}/my chain")
+    file = folder / "mu[1] #?%"
+    assert [file.read(3, 9), file.read(-4), file.read()] == [data[3:9], data[-4:], data]
+    with file.open() as stream:
+        stream.seek(900_000)
+        assert stream.read() == data[900_000:]
+    assert file.stamp().startswith(f"{len(data)}:")
+    assert [folder.stamp(), folder.read(), (folder / "nothing").read()] == [None] * 3
+
+
+def test_https_checks_the_certificate(plain, tmp_path):
+    made = Security.temporary()
+    (tmp_path / "pem").write_text(made.tls_client_cert + made.tls_client_key)
+    (tmp_path / "file").write_bytes(b"data")
+    serves, trusts = (
+        ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER),
+        ssl.create_default_context(cadata=made.tls_ca_file),
+    )
+    serves.load_cert_chain(tmp_path / "pem")
+    trusts.check_hostname = False
+    plain.socket = serves.wrap_socket(plain.socket, server_side=True)
+    plain.start()
+    url = f"https://127.0.0.1:{plain.server_port}/file"
+    assert Location.of(url, {"ssl": trusts}).read() == b"data"
+    with pytest.raises(InputError, match="certificate is not trusted"):
+        Location.of(url).read()
+
+
+@pytest.mark.parametrize("versions", [True, False])
+@pytest.mark.parametrize("ranges", [True, False])
+def test_a_change_shows_in_stamp_and_content(versions, ranges):
+    with serving() as server:
+        server.versions, server.ranges = versions, ranges
+        file, stamps = Location.of(f"{server.url}/bucket/file"), []
+        for data in (b"one", b"one", b"two", b""):
+            server.objects["file"] = data
+            stamps.append(file.stamp())
+            assert file.read(1, 3) == data[1:3]
+    assert stamps[0] == stamps[1]
+    assert len(set(stamps)) == 3
+
+
+def test_the_web_is_neither_listed_nor_written():
+    with serving() as server:
+        place = Location.of(f"{server.url}/bucket/result.zarr")
+        for listing in (place.children, place.files):
+            with pytest.raises(CannotList):
+                listing()
+        for change in (partial(place.write, b""), partial(place.create, b""), place.remove):
+            with pytest.raises(InputError, match="read-only"):
+                change()
+        assert not server.requests
