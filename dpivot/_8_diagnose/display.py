@@ -51,14 +51,11 @@ def _chain(source: Source) -> tuple[Facts, Facts]:
 
 def _result(record: Record) -> tuple[Facts, Facts]:
     info = record.info
-    draws = sum(chain["draws"] for chain in info["chains"])
+    draws, chains = sum(chain["draws"] for chain in info["chains"]), counted(len(info["chains"]), "chain")
     facts = [
         ("method", info["method"]),
         ("groups", str(info["groups"])),
-        (
-            "kept",
-            f"{len(record):,} of {draws:,} draws ({percent(len(record), draws)}) in {counted(len(info['chains']), 'chain')}",
-        ),
+        ("kept", f"{len(record):,} of {draws:,} draws ({percent(len(record), draws)}) in {chains}"),
     ]
     if (pivots := record.array("pivots")) is not None:
         facts.append(("pivots", listing(pivots.tolist(), 20)))
@@ -121,6 +118,7 @@ def _html(title: str, facts: Facts, variables: Facts) -> str:
 
     # The classes keep MathJax, in its versions 2 and 3, away from dollar signs in names.
     return (
-        f'<div class="tex2jax_ignore mathjax_ignore"><strong>{title}</strong><table>{rows(facts, "th")}</table>'
+        f'<div class="tex2jax_ignore mathjax_ignore"><strong>{title}</strong>'
+        f"<table>{rows(facts, 'th')}</table>"
         f"<details open><summary>posterior</summary><table>{rows(variables, 'td')}</table></details></div>"
     )

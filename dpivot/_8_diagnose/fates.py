@@ -63,6 +63,18 @@ def _differing(rows: np.ndarray, others: np.ndarray) -> int:
     return int(np.count_nonzero(differs))
 
 
+def input_positions(record: Record, samples: np.ndarray) -> np.ndarray:
+    """The positions in the input of the kept draws at increasing positions."""
+    status, parts, passed = record.relabelling["status"].variable, [], 0
+    for start, stop in steps(status):
+        codes = status.read(start, stop)
+        kept = np.flatnonzero((codes == int(Status.KEPT)) | (codes == int(Status.ASSIGNED)))
+        low, high = np.searchsorted(samples, (passed, passed + len(kept)))
+        parts.append(start + kept[samples[low:high] - passed])
+        passed += len(kept)
+    return np.concatenate(parts)
+
+
 def occupied_counts(record: Record) -> dict[int, int]:
     """The draws by their number of non-empty components; empty for a chain without allocations."""
     counts: dict[int, int] = {}

@@ -11,6 +11,7 @@ from dpivot._5_permute.problem import Status
 from dpivot._7_write.record import Record
 from dpivot._8_diagnose.before import chain_starts, stored
 from dpivot._8_diagnose.fates import steps
+from dpivot._8_diagnose.sampling import together
 from dpivot._8_diagnose.scalars import by_interest, scalar_names
 from dpivot._8_diagnose.words import counted, percent, plain
 from dpivot._errors import listing
@@ -106,19 +107,19 @@ def clashing_chains(record: Record) -> str | None:
         return None
     edges = np.searchsorted(positions, chain_starts(record))
     pairs = np.triu_indices(labels.shape[1], 1)
-    together = {
-        chain["name"]: _together(labels[start:stop])[pairs]
+    matrices = {
+        chain["name"]: together(labels[start:stop])[pairs]
         for chain, start, stop in zip(record.info["chains"], edges, edges[1:], strict=False)
         if stop - start >= LEAST_DRAWS_TO_COMPARE
     }
-    if len(together) < 2:
+    if len(matrices) < 2:
         return None
-    centre = sum(together.values()) / len(together)
-    typical = min(together, key=lambda name: round(float(np.abs(together[name] - centre).sum()), 1))
+    centre = sum(matrices.values()) / len(matrices)
+    typical = min(matrices, key=lambda name: round(float(np.abs(matrices[name] - centre).sum()), 1))
     clashes = {
-        name: np.count_nonzero(np.abs(shares - together[typical]) > 0.5)
-        / max(1, int(np.sum(np.maximum(shares, together[typical]) > 0.5)))
-        for name, shares in together.items()
+        name: np.count_nonzero(np.abs(shares - matrices[typical]) > 0.5)
+        / max(1, int(np.sum(np.maximum(shares, matrices[typical]) > 0.5)))
+        for name, shares in matrices.items()
     }
     if not (odd := [name for name, share in clashes.items() if share > CLASHING_PAIRS]):
         return None
@@ -128,13 +129,6 @@ def clashing_chains(record: Record) -> str | None:
         "multimodality, which no relabelling mends. Sample for longer, or relabel each chain alone and "
         "report the modes apart."
     )
-
-
-def _together(labels: np.ndarray) -> np.ndarray:
-    counts = np.zeros((labels.shape[1],) * 2, np.int16)
-    for draw in labels:
-        counts += draw[:, None] == draw
-    return counts / np.float32(len(labels))
 
 
 def _chains(names: list[int | str]) -> str:
@@ -207,9 +201,3 @@ def unmixed(estimates: pd.DataFrame) -> str | None:
         f"(up to {high.max():.2f}). Sample for longer or raise --burn-in; and check that every "
         "variable with a component axis was permuted, or name it with --permute."
     )
-
-
-def unconverged(info: Mapping[str, Any]) -> str | None:
-    if info.get("details", {}).get("converged", True):
-        return None
-    return f"The {plain(info['method'])} method stopped before it converged. Raise --max-iterations."

@@ -78,7 +78,7 @@ def diagnose(record: Record, estimates: pd.DataFrame) -> Diagnostics:
         faults.lagging_chains(chains),
         faults.clashing_chains(record),
         faults.overlapping_groups(record, estimates),
-        faults.unconverged(record.info),
+        record.info.get("details", {}).get("warning"),
         faults.unmixed(estimates),
     )
     warnings = tuple(warning for warning in found if warning)
@@ -111,7 +111,7 @@ def fact_lines(found: Diagnostics, most_chains: int = 8) -> list[str]:
         for key, text in reasons.items()
         if counts[key]
     ]
-    if len(found.chains) > 1 and kept < draws:
+    if len(found.chains) > 1 and kept < draws and most_chains:
         lowest = sorted(
             found.chains, key=lambda name: found.chains[name]["kept"] / found.chains[name]["draws"]
         )

@@ -49,3 +49,11 @@ def read_at(variable: Variable, positions: np.ndarray, columns: np.ndarray | Non
         taken[done:end] = block[positions[done:end] - start]
         done = end
     return taken
+
+
+def together(labels: np.ndarray) -> np.ndarray:
+    """The co-clustering of a small (draw, unit) sample of labels."""
+    counts = np.zeros((labels.shape[1],) * 2, np.int16)
+    for draw in labels:
+        counts += draw[:, None] == draw
+    return counts / np.float32(len(labels))

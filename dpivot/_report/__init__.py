@@ -1,0 +1,38 @@
+"""The report: one HTML file that needs nothing beside it."""
+
+from __future__ import annotations
+
+import os
+
+from dpivot._7_write.record import Record
+from dpivot._engine.passes import Engine
+from dpivot._errors import InputError
+from dpivot._report.page import page
+from dpivot._storage.location import Location
+
+
+def write_report(
+    record: Record,
+    path: str | os.PathLike[str] | Location,
+    overwrite: bool = False,
+    engine: Engine | None = None,
+) -> None:
+    """The file appears whole or not at all."""
+    target = Location.of(path)
+    _require_free(target, overwrite)
+    text = page(record, engine or Engine())
+    _require_free(target, overwrite)
+    try:
+        target.write(text.encode())
+    except OSError as error:
+        raise InputError(f"{target} cannot be written: {error.strerror}. Choose another folder.") from None
+
+
+def _require_free(target: Location, overwrite: bool) -> None:
+    # No chain and no part of a result has this ending, so --overwrite cannot cost the user either.
+    if not target.name.lower().endswith((".html", ".htm")):
+        raise InputError(f"{target} is no name for a report. Give one that ends in .html.")
+    if target.is_local and os.path.isdir(target.url):
+        raise InputError(f"{target} is a folder. Give the name of a file.")
+    if not overwrite and target.stamp() is not None:
+        raise InputError(f"{target} exists. Choose another name, or add --overwrite to replace it.")

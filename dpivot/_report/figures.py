@@ -1,0 +1,110 @@
+"""The report's plots, as images inside the page."""
+
+from __future__ import annotations
+
+import warnings
+from base64 import b64encode
+from collections.abc import Callable
+from io import BytesIO
+from itertools import islice
+
+import numpy as np
+from matplotlib import style
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from dpivot import plots
+from dpivot._7_write.record import Record
+from dpivot._report.markup import Html, tag
+from dpivot._result import Result
+from dpivot.plots._order import observed
+from dpivot.plots._series import Series, parameter_names, series
+
+# Inches. At this size the labels can still be read where the image is as narrow as a phone.
+WIDTH, DOTS_PER_INCH = 4.8, 170
+MOST_SERIES = 6
+
+
+def draw_figures(record: Record) -> list[Html]:
+    result, height = Result(record), max(3.3, 1.9 + 0.25 * min(16, len(record.info["chains"])))
+    figures = []
+    if len(record) < sum(chain["draws"] for chain in record.info["chains"]) or record.info["statuses"][-1]:
+        caption = "A long stretch of dropped draws is a part of the posterior that the estimates leave out."
+        figures.append(_figure(lambda ax: plots.kept(result, ax=ax), caption, height))
+    if "occupied" in record.relabelling:
+        caption = "The wider this spread, the less one number of groups describes the posterior."
+        figures.append(_figure(lambda ax: plots.occupied(result, ax=ax), caption, height))
+    return figures
+
+
+def unit_figures(record: Record) -> list[Html]:
+    result = Result(record)
+    figures = [
+        _figure(
+            lambda ax: plots.coclustering(result, ax=ax),
+            "Well-separated groups are dark blocks on the diagonal, with white around them.",
+            4.1,
+        ),
+        _figure(
+            lambda ax: plots.membership(result, ax=ax),
+            "A unit of one colour is in the same group in every kept draw.",
+            4.1,
+        ),
+    ]
+    if observed(record):
+        figures.append(
+            _figure(lambda ax: plots.data(result, ax=ax), "Each unit has its group's colour.", 3.6)
+        )
+    return figures
+
+
+def shown_series(record: Record) -> list[Series]:
+    """The first scalar of each parameter, then the second of each, and so on."""
+    found = [
+        (rank, number, series(record, name, index))
+        for number, name in enumerate(parameter_names(record))
+        if number < MOST_SERIES
+        for rank, index in enumerate(islice(np.ndindex(series(record, name, None).free), MOST_SERIES))
+    ]
+    first = sorted(found, key=lambda each: each[:2])[:MOST_SERIES]
+    return [each[2] for each in sorted(first, key=lambda each: (each[1], each[0]))]
+
+
+def parameter_figures(record: Record, chosen: Series) -> list[Html]:
+    """Traces, then densities. Before and after have one scale, or the narrowing would not show."""
+    result, images = Result(record), []
+    times = (True, False) if chosen.has_before(record) else (False,)
+    for plot, limit in ((plots.trace, "ylim"), (plots.density, "xlim")):
+        with style.context("default"):
+            pair = [
+                plot(result, chosen.name, index=chosen.index, before=each, ax=_axes(2.7)) for each in times
+            ]
+            limits = np.array([getattr(ax, f"get_{limit}")() for ax in pair])
+            for ax in pair:
+                ax.set(**{limit: (limits.min(), limits.max())})
+                images.append(
+                    tag("figure", _image(ax, f"{ax.get_title()}: {plot.__name__} of {chosen.title}"))
+                )
+    return images
+
+
+def _figure(plot: Callable[[Axes], Axes], caption: str, height: float) -> Html:
+    with style.context("default"):
+        ax = plot(_axes(height))
+        return tag("figure", _image(ax, ax.get_title()), tag("figcaption", caption))
+
+
+def _axes(height: float) -> Axes:
+    # Not through pyplot, which would open windows and keep the figures.
+    return Figure((WIDTH, height), layout="constrained").add_subplot()
+
+
+def _image(ax: Axes, description: str) -> Html:
+    figure, file = ax.figure, BytesIO()
+    assert isinstance(figure, Figure)
+    with warnings.catch_warnings():
+        # Matplotlib's font lacks some scripts. The heading above the image has the name in full.
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        figure.savefig(file, format="png", dpi=DOTS_PER_INCH, metadata={"Software": None})
+    source = f"data:image/png;base64,{b64encode(file.getvalue()).decode()}"
+    return tag("img", src=source, alt=description)

@@ -1,0 +1,193 @@
+"""The report's sections: the verdict, then tables and plots, then how to repeat the run."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from importlib.resources import files
+
+import numpy as np
+import pandas as pd
+
+from dpivot._7_write.record import Record
+from dpivot._8_diagnose.display import variable_roles
+from dpivot._8_diagnose.estimates import estimates
+from dpivot._8_diagnose.fates import REASONS, steps
+from dpivot._8_diagnose.findings import Diagnostics, diagnose, fact_lines
+from dpivot._8_diagnose.words import HEADINGS, cell, counted, percent
+from dpivot._engine.passes import Engine
+from dpivot._errors import listing
+from dpivot._report.command import repeat_command
+from dpivot._report.figures import draw_figures, parameter_figures, shown_series, unit_figures
+from dpivot._report.markup import Html, join, table, tag
+from dpivot.plots._style import colour
+
+# The browser itself then refuses every script and every request.
+POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+MOST_ROWS = 100
+
+
+def page(record: Record, engine: Engine) -> str:
+    frame = estimates(record, engine)
+    found = diagnose(record, frame)
+    names = [
+        str(file).replace("\\", "/").rsplit("/", 1)[-1] for file in record.info["input"].get("files", ())
+    ]
+    title = f"Relabelling of {listing(names, 3)}" if names else "Relabelling"
+    head = tag(
+        "head",
+        tag("meta", charset="utf-8"),
+        tag("meta", **{"http-equiv": "Content-Security-Policy", "content": POLICY}),
+        Html('<meta name="viewport" content="width=device-width, initial-scale=1">'),
+        tag("title", title),
+        tag("style", Html(files(__package__).joinpath("style.css").read_text("utf-8"))),
+    )
+    sections = (
+        _verdict(found),
+        _estimates(frame),
+        _draws(record, found),
+        _groups(record),
+        _parameters(record),
+        _settings(record),
+    )
+    body = tag("body", tag("main", tag("h1", title), *sections))
+    return f"<!DOCTYPE html>\n{tag('html', head, body, lang='en')}\n"
+
+
+def _section(heading: str, *parts: object) -> Html:
+    return tag("section", tag("h2", heading), *parts)
+
+
+def _notes(notes: list[str]) -> Html:
+    return join(*(tag("p", note, class_="note") for note in notes))
+
+
+def _verdict(found: Diagnostics) -> Html:
+    warnings = tag("ul", *(tag("li", warning) for warning in found.warnings)) if found.warnings else ""
+    return tag(
+        "section", tag("p", found.verdict), warnings, class_=f"verdict {'doubt' if warnings else 'sound'}"
+    )
+
+
+def _estimates(frame: pd.DataFrame) -> Html:
+    if frame.empty:
+        return _section(
+            "Estimates", tag("p", "There are no parameters to estimate."), _notes(frame.attrs["notes"])
+        )
+    rows = [
+        [name, *(cell(column, value, row["sd"]) for column, value in row.items())]
+        for name, row in frame.iterrows()
+    ]
+    headings = ["", *(" ".join(HEADINGS[column]).strip() for column in frame)]
+    guide = (
+        "R-hat near 1 says that the chains agree, and ESS is the bulk effective sample size. Label switching "
+        "can spoil both before relabelling; what remains after it is the sampler's own."
+    )
+    return _section("Estimates", table(headings, rows), _notes([guide, *frame.attrs["notes"]]))
+
+
+def _draws(record: Record, found: Diagnostics) -> Html:
+    items: list[tuple[str, list[str]]] = []
+    for line in fact_lines(found, most_chains=0):
+        if line.startswith(" "):
+            items[-1][1].append(line.strip())
+        else:
+            items.append((line, []))
+    facts = (
+        tag("li", line, tag("ul", *(tag("li", each) for each in under)) if under else "")
+        for line, under in items
+    )
+    chains = _chains(found) if len(found.chains) > 1 else ""
+    return _section("Draws", tag("ul", *facts), chains, tag("div", *draw_figures(record), class_="figures"))
+
+
+def _chains(found: Diagnostics) -> Html:
+    keys = [key for key in (*REASONS, "assigned") if found.counts[key]] + ["switches"]
+    rows = [
+        [
+            name,
+            f"{each['draws']:,}",
+            percent(each["kept"], each["draws"]),
+            *(f"{each[key]:,}" for key in keys),
+        ]
+        for name, each in found.chains.items()
+    ]
+    return _long_table(["chain", "draws", "kept", *(key.replace("_", " ") for key in keys)], rows, "chains")
+
+
+def _long_table(headings: list[str], rows: Sequence[Sequence[object]], things: str) -> Html:
+    notes = [f"The first {MOST_ROWS} of {len(rows):,} {things} are shown."] if len(rows) > MOST_ROWS else []
+    return join(table(headings, rows[:MOST_ROWS]), _notes(notes))
+
+
+def _groups(record: Record) -> Html:
+    partition, pivots = record.array("partition"), record.array("pivots")
+    if partition is None:
+        return Html()
+    groups = record.info["groups"]
+    sizes, certain = np.bincount(partition, minlength=groups), _own_membership(record, partition)
+    rows: list[list[object]] = [
+        [
+            join(tag("span", class_="swatch", style=f"background:{colour(group)}"), group),
+            *([] if pivots is None else [pivots[group]]),
+            f"{sizes[group]:,}",
+            percent(round(certain[group] / sizes[group], 6)) if sizes[group] else "-",
+        ]
+        for group in range(groups)
+    ]
+    headings = ["group", *([] if pivots is None else ["pivot"]), "units", "membership"]
+    guide = "Membership is the share of kept draws that a group's units spend in it, on average."
+    return _section(
+        "Groups",
+        _long_table(headings, rows, "groups"),
+        _notes([guide if pivots is None else f"{guide} Pivots are positions of units, counted from 0."]),
+        tag("div", *unit_figures(record), class_="figures"),
+    )
+
+
+def _own_membership(record: Record, partition: np.ndarray) -> np.ndarray:
+    """For each group, the sum of its units' membership in it."""
+    variable = record.relabelling["membership"].variable
+    sums = np.zeros(variable.shape)
+    for start, stop in steps(variable):
+        own = partition[start:stop]
+        sums += np.bincount(own, variable.read(start, stop)[np.arange(len(own)), own], len(sums))
+    return sums
+
+
+def _parameters(record: Record) -> Html:
+    parts = [
+        join(tag("h3", each.title), tag("div", *parameter_figures(record, each), class_="figures"))
+        for each in shown_series(record)
+    ]
+    guide = (
+        "Before, a colour is a raw label, and jumps where labels switch. After, each should keep to one band."
+    )
+    return _section("Before and after", _notes([guide]), *parts) if parts else Html()
+
+
+def _settings(record: Record) -> Html:
+    info = record.info
+    command, gaps = repeat_command(info)
+    source = info["input"]
+    size = [counted(source["draws"], "draw"), counted(len(info["chains"]), "chain")]
+    size += [counted(source["units"], "unit")] if source.get("units") else []
+    details = {key: value for key, value in info.get("details", {}).items() if key != "warning"}
+    facts = [
+        ("input", f"{source['format']}: {', '.join(size)}"),
+        ("method", info["method"]),
+        *(
+            (key.replace("_", " "), listing(value, 20) if isinstance(value, list) else value)
+            for key, value in details.items()
+        ),
+        *([("fingerprint", source["fingerprint"])] if source.get("fingerprint") else []),
+        ("versions", ", ".join(f"{name} {version}" for name, version in info.get("versions", {}).items())),
+    ]
+    return _section(
+        "Repeating the run",
+        tag("pre", tag("code", command)),
+        _notes(gaps),
+        table((), facts, "facts"),
+        tag("h3", "Variables"),
+        table((), variable_roles(record, MOST_ROWS), "facts"),
+        _notes(list(info.get("notes", ()))),
+    )

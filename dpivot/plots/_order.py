@@ -1,0 +1,61 @@
+"""The order in which plots show the units, and the data that belongs to them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dpivot._7_write.record import Record
+from dpivot._8_diagnose.fates import steps
+from dpivot._8_diagnose.sampling import evenly
+from dpivot._errors import InputError
+
+
+@dataclass(frozen=True)
+class Order:
+    """`units` lists all units by group, and within a group by the groups that they lean to."""
+
+    units: np.ndarray
+    partition: np.ndarray
+    pivots: np.ndarray
+    groups: int
+
+    @classmethod
+    def of(cls, record: Record) -> Order:
+        partition, pivots = record.array("partition"), record.array("pivots")
+        if partition is None:
+            raise InputError("The result has no allocations, and so no units. Plot its trace or density.")
+        shares, groups = record.relabelling["membership"].variable, record.info["groups"]
+        leaning = np.concatenate(
+            [shares.read(start, stop) @ np.arange(groups) for start, stop in steps(shares)]
+        )
+        return cls(
+            np.lexsort((leaning, partition)),
+            partition,
+            np.empty(0, int) if pivots is None else pivots,
+            groups,
+        )
+
+    def sample(self, most: int) -> np.ndarray:
+        """About `most` units in this order: the pivots, and each group's share or enough to be seen."""
+        if len(self.units) <= most:
+            return self.units
+        sizes = np.bincount(self.partition, minlength=self.groups)
+        least, start = max(1, most // max(50, 4 * self.groups)), 0
+        taken = np.isin(self.units, self.pivots)
+        for size in sizes.tolist():
+            taken[start + evenly(size, max(least, size * most // len(self.units)))] = True
+            start += size
+        return self.units[taken]
+
+
+def observed(record: Record) -> tuple[str, np.ndarray] | None:
+    """The observed data with a row for each unit, and its name. That of ``--data`` comes first."""
+    constants = record.constants.get("observed_data", {})
+    for name in sorted(constants, key=lambda name: name != "data"):
+        values = constants[name].values
+        fits = values.shape[:1] == (record.info["input"].get("units"),) and values.dtype.kind in "biuf"
+        if fits and values.size and not constants[name].is_coordinate:
+            return name, values
+    return None

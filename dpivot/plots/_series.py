@@ -1,0 +1,126 @@
+"""One scalar of each group, draw by draw, before or after relabelling."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import prod
+
+import numpy as np
+
+from dpivot._7_write.record import Record
+from dpivot._8_diagnose.before import raw_values, stored
+from dpivot._8_diagnose.sampling import evenly, in_windows, read_at
+from dpivot._8_diagnose.scalars import by_interest, require_numeric
+from dpivot._errors import InputError
+
+# More than this of a variable is not read through for a picture; runs of draws stand in.
+MOST_BYTES = 1 << 30
+
+
+@dataclass(frozen=True)
+class Series:
+    """The scalar at `index` along the `free` axes of a parameter, for each component.
+
+    `members` are the variables that hold it: one with the component `axes`, or one for each component. The
+    weight of one of two components is `complemented` by that of the other.
+    """
+
+    name: str
+    members: tuple[str, ...]
+    axes: tuple[int, ...]
+    free: tuple[int, ...]
+    index: tuple[int, ...]
+    complemented: bool
+
+    @property
+    def by_group(self) -> bool:
+        return bool(self.axes) or len(self.members) > 1 or self.complemented
+
+    @property
+    def title(self) -> str:
+        parts = ["g"] if len(self.members) > 1 else []
+        parts += map(str, self._place("g"))
+        return f"{self.name}[{', '.join(parts)}]" if parts else self.name
+
+    def _place(self, component: object) -> list[object]:
+        rest = iter(self.index)
+        return [
+            component if axis in self.axes else next(rest) for axis in range(len(self.axes) + len(self.free))
+        ]
+
+    def _columns(self, shape: tuple[int, ...]) -> np.ndarray:
+        components = np.arange(min((shape[axis] for axis in self.axes), default=1))
+        place = [np.asarray(each) for each in self._place(components)]
+        return np.atleast_1d(np.ravel_multi_index(place, shape)) if shape else components
+
+    def _joined(self, parts: list[np.ndarray]) -> np.ndarray:
+        values = np.hstack(parts).astype(float)
+        return np.hstack([values, 1 - values]) if self.complemented else values
+
+    def has_before(self, record: Record) -> bool:
+        return all(raw_values(record, name) is not None for name in self.members)
+
+    def before(self, record: Record) -> tuple[np.ndarray, np.ndarray]:
+        """The positions in the input of the raw draws that the result holds, and (draw, component) values."""
+        positions = stored(record, "position")
+        raw = [values for name in self.members if (values := raw_values(record, name)) is not None]
+        if positions is None or len(raw) < len(self.members):
+            raise InputError(
+                f"The result holds no raw draws of {self.name!r}, as it keeps those of small variables only. "
+                "Plot it without before=True."
+            )
+        return positions, self._joined(
+            [each.reshape(len(each), -1)[:, self._columns(each.shape[1:])] for each in raw]
+        )
+
+    def after(self, record: Record, most: int) -> tuple[np.ndarray, np.ndarray]:
+        """The positions among the kept draws of at most `most` of them, and (draw, group) values."""
+        variables = [record.posterior[name] for name in self.members]
+        draw_bytes = sum(each.draw_bytes for each in variables)
+        if len(record) * draw_bytes <= MOST_BYTES:
+            positions = evenly(len(record), most)
+        else:
+            positions = in_windows([len(record)], min(most, max(16, MOST_BYTES // draw_bytes)), 16)
+        return positions, self._joined(
+            [read_at(each, positions, self._columns(each.shape)) for each in variables]
+        )
+
+
+def parameter_names(record: Record) -> list[str]:
+    """The parameters that have a value for each group, in the order of the posterior."""
+    info = record.info
+    small = set(by_interest(record.posterior, (), info["input"].get("units"))) - {
+        info["input"].get("allocations")
+    }
+    owners = {member: name for name, members in info.get("composites", {}).items() for member in members}
+    names = [
+        owners.get(name, name)
+        for name in record.posterior
+        if name in small and (name in owners or info["permuted"].get(name))
+    ]
+    return list(dict.fromkeys(names))
+
+
+def series(record: Record, name: str | None, index: int | Sequence[int] | None) -> Series:
+    if name is None:
+        if not (names := parameter_names(record)):
+            raise InputError(
+                "The result has no parameter with a component axis. Name a variable with var_name, or plot "
+                "the membership or the co-clustering."
+            )
+        name = names[0]
+    composite = record.info.get("composites", {}).get(name, ())
+    members = tuple(member for member in composite if member in record.posterior) or (name,)
+    require_numeric(record.posterior, members[0])
+    axes = () if composite else tuple(record.info["permuted"].get(name, ()))
+    free = tuple(size for axis, size in enumerate(record.posterior[members[0]].shape) if axis not in axes)
+    place = (0,) * len(free) if index is None else tuple(np.atleast_1d(index).tolist())
+    if len(place) != len(free) or not all(at in range(size) for at, size in zip(place, free, strict=True)):
+        remedy = (
+            f"Give one position, from 0, for each of its other axes, of lengths {free}."
+            if prod(free) > 1
+            else "Leave it out."
+        )
+        raise InputError(f"{name!r} has no index {index}. {remedy}")
+    return Series(name, members, axes, free, tuple(map(int, place)), len(composite) == 1)

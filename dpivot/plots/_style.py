@@ -1,0 +1,102 @@
+"""What all plots share: the colours of the groups, and labels in which a name is never a formula."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, Literal
+
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.colors import to_hex
+from matplotlib.patches import Patch
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from dpivot._7_write.record import Record
+from dpivot._8_diagnose.words import plain
+from dpivot._errors import InputError
+from dpivot._result import Result
+
+# Okabe and Ito's palette, then colours of Paul Tol's muted one. Both are made for colour-blind readers.
+PALETTE = (
+    *("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442", "#000000"),
+    *("#882255", "#44aa99", "#999933", "#332288", "#ddcc77", "#aa4499", "#117733", "#cc6677"),
+)
+INK, MUTED = "#3d4757", "#b9c0ca"
+LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
+MOST_IN_LEGEND = 12
+
+
+def colour(group: int) -> str:
+    if group < len(PALETTE):
+        return PALETTE[group]
+    # Steps of the golden ratio keep neighbouring groups far apart on the map.
+    return to_hex(colormaps["viridis"](group * 0.618034 % 1))
+
+
+def record_of(result: Result) -> Record:
+    if not isinstance(result, Result):
+        raise InputError(
+            f"A plot needs a Result, not a {type(result).__name__}. Give what dpivot.relabel or "
+            "dpivot.open_result returns."
+        )
+    return result._record
+
+
+def axes(ax: Axes | None) -> Axes:
+    if ax is not None:
+        return ax
+    from matplotlib import pyplot
+
+    return pyplot.subplots(layout="constrained")[1]
+
+
+def short(name: object, most: int = 32) -> str:
+    text = plain(name)
+    return text if len(text) <= most else f"{text[: most - 12]}…{text[-11:]}"
+
+
+def label(ax: Axes, title: str, x: str, y: str) -> Axes:
+    ax.set_title(title, fontsize="medium", **LITERAL)
+    ax.set_xlabel(x, **LITERAL)
+    ax.set_ylabel(y, **LITERAL)
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def whole_numbers(ax: Axes, which: Literal["xaxis", "yaxis"] = "xaxis", ticks: int = 5) -> None:
+    axis = getattr(ax, which)
+    axis.set_major_locator(MaxNLocator(ticks, integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.0f}"))
+
+
+def group_legend(ax: Axes, count: int, title: str = "group") -> None:
+    if 1 < count <= MOST_IN_LEGEND:
+        handles = [Patch(color=colour(group), label=str(group)) for group in range(count)]
+        ax.legend(
+            handles=handles,
+            title=title,
+            loc="upper left",
+            bbox_to_anchor=(1, 1),
+            frameon=False,
+            fontsize="small",
+            title_fontsize="small",
+            handlelength=0.9,
+            labelspacing=0.25,
+            borderaxespad=0.1,
+            alignment="left",
+        )
+
+
+def legend_below(ax: Axes, colours: Mapping[str, str]) -> None:
+    handles = [Patch(color=each, label=text) for text, each in colours.items()]
+    ax.legend(
+        handles=handles,
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        borderaxespad=4.2,
+        borderpad=0,
+        ncols=2,
+        frameon=False,
+        fontsize="small",
+        handlelength=0.9,
+    )
