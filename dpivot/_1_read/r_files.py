@@ -135,7 +135,7 @@ def _sheet(value: RValue, is_frame: bool = False) -> _Sheet | None:
 def _from_sheets(sheets: list[_Sheet], source: str, options: ReadOptions) -> Reading:
     spool, traces, notes = Spool(options.scratch), [], []
     for sheet in sheets:
-        table = Table.named(dict(enumerate(sheet.names)), source, spool, bool(options.components))
+        table = Table.named(dict(enumerate(sheet.names)), source, spool, options)
         count, step = len(sheet.columns[0]), max(64, _BLOCK_CELLS // len(sheet.names))
         for start in range(0, count, step):
             values = np.array([column[start : start + step] for column in sheet.columns], float).T

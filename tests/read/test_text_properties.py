@@ -4,15 +4,23 @@ import gzip
 from unittest.mock import patch
 
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from dpivot._1_read.text import read_data_table, spool, stream
+from dpivot._1_read.text import cells, read_data_table, spool, stream
 from dpivot._errors import InputError
 from dpivot._options import ReadOptions
 from dpivot._storage.location import Location
 from tests.read.readings import assert_values, mutated, read, read_one, values
+
+
+@pytest.fixture(autouse=True)
+def blocks_of_both_sizes(monkeypatch):
+    """Small and large blocks are converted by different routes."""
+    monkeypatch.setattr(cells, "SMALL_BLOCK", 45)
+
 
 STYLES = {
     "jags": lambda name, index: f"{name}[{','.join(index)}]",
@@ -82,8 +90,8 @@ def test_a_table_reads_back_in_every_dialect(tmp_path, chain, dialect, style, ra
         for index in np.ndindex(array.shape[1:])
     ]
     random.shuffle(columns)
-    header, cells = zip(*columns, strict=True)
-    data = written(header, zip(*cells, strict=True), dialect)
+    header, table = zip(*columns, strict=True)
+    data = written(header, zip(*table, strict=True), dialect)
     with patch.object(stream, "BLOCK_BYTES", dialect["block"]), patch.object(spool, "CHUNK_CELLS", 20):
         (trace,) = read_one(tmp_path, data).traces
     assert_values(trace, chain)

@@ -150,7 +150,8 @@ def test_a_code_page_is_assumed_aloud_or_given(tmp_path):
         stan("# Adaptation terminated\n1,1,1\n2,1,2\n", save_warmup=1),
         stan("9,1,9\n1,1,1\n2,1,2\n", method="variational"),
         stan("1,1,1\n2,1,2", save_warmup=0),
-        "# stan_version_major=2\n# iter=3\n# warmup=1\n# save_warmup=1\nlp__,stepsize__,iter\n9,1,9\n1,1,1\n2,1,2\n",
+        "# stan_version_major=2\n# iter=3\n# warmup=1\n# save_warmup=1\n"
+        "lp__,stepsize__,iter\n9,1,9\n1,1,1\n2,1,2\n",
     ],
     ids=range(7),
 )

@@ -1,8 +1,7 @@
 """Lines of text to rows of numbers.
 
-Arrow converts the cells. It is given them as one long column, because its cost for each column of each
-block would otherwise make wide tables slow. A block that holds anything but full rows of numbers is
-first sorted out line by line, which also finds the place of a fault.
+A block of nothing but full rows is converted in one go. Any other is first sorted out line by line,
+which also finds the place of a fault.
 """
 
 from __future__ import annotations
@@ -15,20 +14,20 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pyarrow
-from pyarrow import csv
 
+from dpivot._1_read.text.numbers import MISSING, numbers_between, numbers_on_lines
 from dpivot._1_read.text.stream import Block, decode
 from dpivot._errors import InputError
 
 SPACES = b" "
 MOST_THREADS = 4
+# Below this size, loading Arrow's compute functions takes longer than they save.
+SMALL_BLOCK = 1 << 19
 
-_MISSING = ["", "NA", "na", "N/A", "n/a", "#N/A", "<NA>", "NULL", "null", "None", "missing"]
-_WORDS = {word.lower().encode(): b"" for word in _MISSING} | {b"true": b"1", b"false": b"0"}
+_WORDS = {word.lower().encode(): b"" for word in MISSING} | {b"true": b"1", b"false": b"0"}
 _NUMBER = re.compile(rb"[-+]?(?:(?:\d+(?:[.,]\d+|\.)?|[.,]\d+)(?:e[-+]?\d+)?|inf(?:inity)?|nan(?:\(\w*\))?)")
 # A spreadsheet's error value at the start of a row must not hide that row.
 _COMMENT = re.compile(rb'\s*(?:"?#(?!N/A|DIV/0!|VALUE!|NUM!|REF!|NAME\?|NULL!)|```)')
-_CONVERT = csv.ConvertOptions(column_types={"cell": pyarrow.float64()}, null_values=_MISSING)
 
 
 @dataclass(frozen=True)
@@ -118,33 +117,6 @@ def _in_threads(blocks: Iterable[Block], dialect: Dialect, source: str) -> Itera
             yield waiting.popleft().result()
 
 
-def _numbers(column: bytes, count: int, skip_empty: bool = False) -> np.ndarray | None:
-    """The numbers on `count` lines, or None unless there is exactly one on each."""
-    if not count:
-        return np.empty(0)
-    try:
-        table = csv.read_csv(
-            pyarrow.BufferReader(column),
-            csv.ReadOptions(column_names=["cell"], use_threads=False, block_size=len(column) + 1),
-            csv.ParseOptions(ignore_empty_lines=skip_empty),
-            _CONVERT,
-        )
-    except pyarrow.ArrowInvalid:
-        return None
-    if table.num_rows != count:
-        return None
-    # Arrow's own conversion to NumPy would import pandas.
-    parts = []
-    for chunk in table.column(0).chunks:
-        present, data = chunk.buffers()
-        part = np.frombuffer(data, np.float64, len(chunk))
-        if chunk.null_count:
-            bits = np.unpackbits(np.frombuffer(present, np.uint8), count=len(chunk), bitorder="little")
-            part = np.where(bits, part, np.nan)
-        parts.append(part)
-    return parts[0] if len(parts) == 1 else np.concatenate(parts)
-
-
 def _full_rows(block: Block, dialect: Dialect) -> Rows | None:
     text, separator, width = block.text, dialect.separator, len(dialect.names)
     if dialect.words or block.open_end or b"#" in text:
@@ -154,19 +126,15 @@ def _full_rows(block: Block, dialect: Dialect) -> Rows | None:
     }
     if len(marks) > 1 or (b"," in marks and re.search(rb",(?!\d)", text)):
         return None
-    codes = np.frombuffer(text, np.uint8)
-    starts = np.concatenate(([0], np.flatnonzero(codes[:-1] == ord("\n")) + 1))
-    if separator == SPACES:
-        blank = codes <= ord(" ")
-        ends = blank[1:] > blank[:-1]
-        ends, between = np.append(ends, False), b" \t"
-    else:
-        ends, between = codes == ord(separator), separator
-    counts = np.add.reduceat(ends.view(np.uint8), starts, dtype=np.int32)
-    if (counts != width - (separator != SPACES)).any():
+    codes = np.frombuffer(text.replace(b",", b".") if b"," in marks else text, np.uint8)
+    if (places := _cell_places(codes, separator, width)) is None:
         return None
-    table = bytes.maketrans(b"," + between, b"." + b"\n" * len(between))
-    numbers = _numbers(text.translate(table), len(starts) * width, skip_empty=separator == SPACES)
+    starts, ends = places
+    numbers = numbers_between(codes, starts, ends) if len(text) > SMALL_BLOCK else None
+    if numbers is None:
+        between = b" \t" if separator == SPACES else separator
+        table = bytes.maketrans(b"," + between, b"." + b"\n" * len(between))
+        numbers = numbers_on_lines(text.translate(table), len(ends), skip_empty=separator == SPACES)
     if numbers is None:
         return None
     values = numbers.reshape(-1, width)
@@ -176,6 +144,23 @@ def _full_rows(block: Block, dialect: Dialect) -> Rows | None:
     return Rows(
         values, lines, marks={mark: block.line + text.count(b"\n", 0, at) for mark, at in marks.items()}
     )
+
+
+def _cell_places(codes: np.ndarray, separator: bytes, width: int) -> tuple[np.ndarray, np.ndarray] | None:
+    """Where each cell starts and ends, if each line has `width` of them."""
+    is_line_end = codes == ord("\n")
+    if separator == SPACES:
+        blank = is_line_end | (codes == ord(" ")) | (codes == ord("\t"))
+        edges = np.flatnonzero(np.diff(blank, prepend=True)).astype(np.int32)
+        starts, ends = edges[::2], edges[1::2]
+    else:
+        ends = np.flatnonzero(is_line_end | (codes == ord(separator))).astype(np.int32)
+        starts = np.concatenate((np.zeros(1, np.int32), ends[:-1] + 1))
+    line_ends = np.flatnonzero(is_line_end)
+    if len(ends) != len(line_ends) * width:
+        return None
+    fits = (ends[width - 1 :: width] <= line_ends).all() and (starts[width::width] > line_ends[:-1]).all()
+    return (starts, ends) if fits else None
 
 
 def _line_by_line(block: Block, dialect: Dialect, source: str) -> Rows:
@@ -208,10 +193,10 @@ def _line_by_line(block: Block, dialect: Dialect, source: str) -> Rows:
             lines.append(number)
             cells.append(b"\n".join(row))
     text = b"\n".join([*cells, b""])
-    numbers = None if b"," in text or b'"' in text else _numbers(text, len(lines) * width)
+    numbers = None if b"," in text or b'"' in text else numbers_on_lines(text, len(lines) * width)
     if numbers is None:
         cells = [_mended(row, number, dialect, source) for number, row in zip(lines, cells, strict=True)]
-        numbers = _numbers(b"\n".join([*cells, b""]).replace(b",", b"."), len(lines) * width)
+        numbers = numbers_on_lines(b"\n".join([*cells, b""]).replace(b",", b"."), len(lines) * width)
         assert numbers is not None
     for mark in (b".", b","):
         if first := next((number for number, row in zip(lines, cells, strict=True) if mark in row), None):

@@ -15,6 +15,7 @@ from dpivot._1_read.text.spool import Spool
 from dpivot._chain.trace import Trace
 from dpivot._chain.variable import Piece, Stored
 from dpivot._errors import InputError
+from dpivot._options import ReadOptions
 
 MOST_CHAINS = 10_000
 
@@ -69,7 +70,7 @@ class Table:
         self._counts: dict[ChainName, int] = defaultdict(int)
 
     @classmethod
-    def named(cls, names: Mapping[int, str], source: str, spool: Spool, keep_numbered: bool) -> Table:
+    def named(cls, names: Mapping[int, str], source: str, spool: Spool, options: ReadOptions) -> Table:
         """A table whose columns have these names, by position."""
         chain, draw = bookkeeping(names, _CHAIN_NAMES), bookkeeping(names, _DRAW_NAMES)
         values = {column: name for column, name in names.items() if column not in chain + draw}
@@ -84,9 +85,7 @@ class Table:
             name.lower().startswith(("chain", "1.")) for name in values.values() if by_chain
         ):
             by_chain = {None: values}
-        table = cls(
-            {key: lay_out(own, source, keep_numbered) for key, own in by_chain.items()}, source, spool
-        )
+        table = cls({key: lay_out(own, source, options) for key, own in by_chain.items()}, source, spool)
         table.chain_column, table.draw_column = next(iter(chain), None), next(iter(draw), None)
         return table
 

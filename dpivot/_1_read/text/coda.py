@@ -61,7 +61,7 @@ def read_index(location: Location, options: ReadOptions) -> Index:
         raise InputError(
             f"{location} is empty. Set monitors before sampling, then write the CODA files again."
         )
-    layout = lay_out(dict(enumerate(names)), str(location), keep_numbered=True)
+    layout = lay_out(dict(enumerate(names)), str(location), options)
     return Index(location, layout, names, np.array(starts), np.array(counts))
 
 

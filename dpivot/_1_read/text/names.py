@@ -12,6 +12,7 @@ import numpy as np
 
 from dpivot._chain.trace import POSTERIOR, Constant
 from dpivot._errors import InputError, listing
+from dpivot._options import ReadOptions
 
 SAMPLE_STATS = "sample_stats"
 MOST_VARIABLES = 10_000
@@ -90,10 +91,10 @@ def label_matrix(columns: Sequence[int], first_label: int | None = None) -> Layo
     return Layout([Field("z", ("unit",), (np.arange(len(columns)),), np.array(columns))], first_label)
 
 
-def lay_out(names: Mapping[int, str], source: str, keep_numbered: bool = False) -> Layout:
-    """Gather named columns into variables. With `keep_numbered`, a table of `mu1`, `mu2` has two."""
+def lay_out(names: Mapping[int, str], source: str, options: ReadOptions) -> Layout:
+    """Gather named columns into variables."""
     cells: dict[str, dict[Index, int]] = defaultdict(dict)
-    for (column, name), (stem, index) in zip(names.items(), _parse(names, keep_numbered), strict=True):
+    for (column, name), (stem, index) in zip(names.items(), _parse(names, options), strict=True):
         if cells[stem].setdefault(index, column) != column:
             raise InputError(f"{source} has two columns for {name}. Remove or rename one.")
     if len(cells) > MOST_VARIABLES:
@@ -114,7 +115,7 @@ def lay_out(names: Mapping[int, str], source: str, keep_numbered: bool = False) 
     return layout
 
 
-def _parse(names: Mapping[int, str], keep_numbered: bool) -> list[tuple[str, Index]]:
+def _parse(names: Mapping[int, str], options: ReadOptions) -> list[tuple[str, Index]]:
     """One table has one style, so beside ``mu[1]`` the name ``beta.0`` has no index."""
     texts = list(names.values())
     if any(text.endswith("]") for text in texts):
@@ -132,7 +133,11 @@ def _parse(names: Mapping[int, str], keep_numbered: bool) -> list[tuple[str, Ind
             families[stem].append(position)
     taken = {stem for stem, _ in parsed}
     for stem, members in families.items():
-        whole_table = len(members) == len(texts) > 1 and not keep_numbered
+        if options.components and re.search(
+            rf"\b{re.escape(stem.rstrip('_'))}(\b|[_\d])", str(options.components)
+        ):
+            continue
+        whole_table = len(members) == len(texts) > 1
         if (whole_table or len(members) >= _NUMBERED_FAMILY) and (name := stem.rstrip("_ ")) not in taken:
             for position in members:
                 parsed[position] = (name if name or whole_table else "z", (texts[position][len(stem) :],))
@@ -142,6 +147,8 @@ def _parse(names: Mapping[int, str], keep_numbered: bool) -> list[tuple[str, Ind
 def _bracketed(name: str) -> tuple[str, Index]:
     if not (match := _BRACKETS.fullmatch(name)):
         return name, ()
+    if match[2].isdigit():
+        return match[1].strip(), (match[2],)
     first, *later = ([part.strip() for part in group.split(",")] for group in match[2].split("]["))
     rest = [part for group in later for part in group]
     # Turing writes element 2 of column 1 as mu[:, 1][2].

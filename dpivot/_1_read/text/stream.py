@@ -12,6 +12,8 @@ from contextlib import closing
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from dpivot._errors import InputError
 from dpivot._storage.location import Location
 
@@ -57,7 +59,7 @@ def blocks(location: Location, encoding: str | None) -> Generator[Block]:
                     text = b"".join((rest, memoryview(piece)[:end]))
                     rest.clear()
                     yield Block(text, line)
-                    line += text.count(b"\n")
+                    line += int(np.count_nonzero(np.frombuffer(text, np.uint8) == ord("\n")))
                 rest += memoryview(piece)[end:]
                 if len(rest) > LONGEST_LINE:
                     raise InputError(

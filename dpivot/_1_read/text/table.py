@@ -83,14 +83,14 @@ def _table(top: Top, source: str, options: ReadOptions, from_stan: bool) -> Tabl
             )
         return Table({None: label_matrix(list(names))}, source, Spool(options.scratch))
     if from_stan:  # Stan numbers no rows, so a column `iter` or `chain` is the model's
-        return Table({None: lay_out(names, source, keep_numbered=True)}, source, Spool(options.scratch))
+        return Table({None: lay_out(names, source, options)}, source, Spool(options.scratch))
     if len(names) < 6 and (long := [name for name in words.values() if name.lower() in _LONG_FORM]):
         raise InputError(
             f"{source} has a row for each value, named in its column {long[0]}. "
             "Save it with a row for each draw, as tidyr::pivot_wider makes it."
         )
     names |= {column: words[column] for column in bookkeeping(words) if "chain" in words[column].lower()}
-    return Table.named(names, source, Spool(options.scratch), keep_numbered=bool(options.components))
+    return Table.named(names, source, Spool(options.scratch), options)
 
 
 def _left_out(top: Top, table: Table, source: str) -> list[str]:

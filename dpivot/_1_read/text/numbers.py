@@ -1,0 +1,67 @@
+"""Cells to floats, by Arrow.
+
+Arrow is given all cells of a block as one long column. Its cost for each column of each block would
+otherwise make wide tables slow.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+import pyarrow
+from pyarrow import csv
+
+MISSING = ["", "NA", "na", "N/A", "n/a", "#N/A", "<NA>", "NULL", "null", "None", "missing"]
+_CONVERT = csv.ConvertOptions(column_types={"cell": pyarrow.float64()}, null_values=MISSING)
+
+
+def numbers_on_lines(text: bytes, count: int, skip_empty: bool = False) -> np.ndarray | None:
+    """The numbers on `count` lines, or None unless each has one. They may be padded, quoted or missing."""
+    if not count:
+        return np.empty(0)
+    try:
+        table = csv.read_csv(
+            pyarrow.BufferReader(text),
+            csv.ReadOptions(column_names=["cell"], use_threads=False, block_size=len(text) + 1),
+            csv.ParseOptions(ignore_empty_lines=skip_empty),
+            _CONVERT,
+        )
+    except pyarrow.ArrowInvalid:
+        return None
+    if table.num_rows != count:
+        return None
+    parts = []
+    for chunk in table.column(0).chunks:
+        part = _floats(chunk)
+        if chunk.null_count:
+            present = np.frombuffer(chunk.buffers()[0], np.uint8)
+            part = np.where(np.unpackbits(present, count=len(part), bitorder="little"), part, np.nan)
+        parts.append(part)
+    return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+
+def numbers_between(codes: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> np.ndarray | None:
+    """The numbers at these places in a text, or None unless all are plain. Faster than `numbers_on_lines`."""
+    # Most labels are one digit, which needs no parser.
+    digits = codes.take(starts) - np.uint8(ord("0"))
+    others = np.flatnonzero((digits > 9) | (ends - starts != 1))
+    numbers = digits.astype(np.float64)
+    if not len(others):
+        return numbers
+    starts, ends = starts.take(others), ends.take(others)
+    quoted = (codes.take(starts) == ord('"')) & (codes.take(ends - 1) == ord('"')) & (ends - starts > 2)
+    # An Arrow array over the text itself: the cells, and between each two a null that spans the rest.
+    offsets = np.empty(2 * len(others), np.int32)
+    offsets[::2], offsets[1::2] = starts + quoted, ends - quoted
+    every_other = np.full(len(others) // 4 + 1, 0b01010101, np.uint8)
+    buffers = [pyarrow.py_buffer(part) for part in (every_other, offsets, codes)]
+    cells = pyarrow.Array.from_buffers(pyarrow.binary(), len(offsets) - 1, buffers)
+    try:
+        numbers[others] = _floats(cells.cast(pyarrow.float64()))[::2]
+    except pyarrow.ArrowInvalid:
+        return None
+    return numbers
+
+
+def _floats(array: pyarrow.Array) -> np.ndarray:
+    """Arrow's own conversion to NumPy would import pandas."""
+    return np.frombuffer(array.buffers()[1], np.float64, len(array))
