@@ -41,10 +41,11 @@ def stan(rows, **settings):
         CLEAN.replace(",", "   ").replace("\n", " \n  "),
         CLEAN.replace(",", "\t").replace("\t3", "\t\t3"),
         CLEAN.rstrip(),
+        CLEAN.replace(",", ";").replace("2.5", "2,5"),
         bz2.compress(CLEAN.encode()),
         lzma.compress(CLEAN.encode()),
     ],
-    ids=range(14),
+    ids=range(15),
 )
 def test_untidy_files_give_the_clean_result(tmp_path, text):
     reading = read_one(tmp_path, text)
@@ -207,6 +208,7 @@ def test_incomplete_rows_are_refused_or_left_out(tmp_path, text, line, draws):
         (CLEAN.replace("2.5", "#DIV/0!"), r"line 3, column mu\[1\]"),
         ("a;z[1]\n1.234;1\n0,5;2\n", "line 2 and a comma in one on line 3"),
         (CLEAN + CLEAN, "line 5 repeats the header"),
+        (CLEAN.replace("]\n", "]\ncm,cm,-,-\n"), "line 2 stands between the header and the numbers"),
         (CLEAN.replace("mu[1],", ""), "3 names, but the rows below it have 4"),
         (CLEAN.replace("mu[2]", ""), "column 2, which has no name"),
         (CLEAN.replace("mu[2]", "mu[1]"), r"two columns for mu\[1\]"),
@@ -222,7 +224,7 @@ def test_incomplete_rows_are_refused_or_left_out(tmp_path, text, line, draws):
         (b"PK\x03\x04\0\0\0\0\x08", "workbook"),
         (pickle.dumps(np.eye(3)), "neither text nor"),
     ],
-    ids=range(22),
+    ids=range(23),
 )
 def test_bad_tables_are_refused_with_the_cause(tmp_path, text, message):
     with pytest.raises(InputError, match=message):

@@ -201,9 +201,16 @@ def _line_by_line(block: Block, dialect: Dialect, source: str) -> Rows:
     for mark in (b".", b","):
         if first := next((number for number, row in zip(lines, cells, strict=True) if mark in row), None):
             rows.marks[mark] = first
+    if len(rows.marks) > 1 and all(_is_decimal(mark, b"\n".join(cells)) for mark in rows.marks):
+        rows.marks = {}
     rows.values, rows.lines = numbers.reshape(-1, width), np.array(lines, np.int64)
     rows.open_end = block.open_end and bool(lines)
     return rows
+
+
+def _is_decimal(mark: bytes, cells: bytes) -> bool:
+    """Whether the mark stands somewhere that it cannot group thousands."""
+    return mark in re.sub(rb"(?m)^-?[1-9]\d{0,2}[.,]\d{3}$", b"", cells)
 
 
 def _ends_early(last: bytes, dialect: Dialect) -> bool:

@@ -121,7 +121,7 @@ def _index_of(chain: Location, given: list[Location], options: ReadOptions) -> L
         return sorted(own, key=lambda index: (str(index.parent) != str(chain.parent), -len(index.name)))
 
     named = fitting(given)
-    if named and str(named[0].parent) == str(chain.parent):
+    if named and (len(given) == 1 or str(named[0].parent) == str(chain.parent)):
         return named[0]
     beside: list[Location] = []
     usual = re.sub(r"chain\d+(?=\.txt)", "index", chain.name, flags=re.IGNORECASE)

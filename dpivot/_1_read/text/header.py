@@ -65,6 +65,17 @@ def read_top(blocks: Iterator[Block], source: str) -> Top:
     header = lines[first - 1] if first else None
     if header and _is_title(header, width):
         header = None
+    if (
+        header
+        and first > 1
+        and _repeats(header)
+        and not _repeats(above := lines[first - 2])
+        and not _is_title(above, width)
+    ):
+        raise InputError(
+            f"{source}, line {header.number:,} stands between the header and the numbers, and is neither. "
+            "Remove that line."
+        )
     if header is None and _counts_columns(lines[first].cells, rows[1:]):
         header, first, rows = lines[first], first + 1, rows[1:]
         notes.append(f"{source}: line {header.number} numbers the columns and is taken for the header.")
@@ -167,6 +178,12 @@ def _first_row(lines: list[_Line], source: str) -> tuple[int, int]:
     ):
         first -= lines[first - 2].words > lines[first - 1].words  # nor is a first row with a word in it
     return first, width
+
+
+def _repeats(line: _Line) -> bool:
+    """Names differ. What repeats is rather a row of units of measurement."""
+    filled = [cell.strip() for cell in line.cells if cell.strip()]
+    return 2 * len(set(filled)) <= len(filled)
 
 
 def _is_title(line: _Line, width: int) -> bool:
