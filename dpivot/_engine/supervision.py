@@ -115,7 +115,10 @@ def _follow(client: Any, job: _Job, workers: set[str]) -> None:
         log.info("Worker %s is gone. Its tasks will be run again.", address)
     job.fit &= workers
     if workers - job.fit:
-        _check(client, job, workers - job.fit)
+        try:
+            _check(client, job, workers - job.fit)
+        except InputError as error:  # a failed run keeps its work, and bad input does not
+            raise RunError(f"{error} {_AGAIN}") from None
 
 
 def _check(client: Any, job: _Job, workers: set[str]) -> None:

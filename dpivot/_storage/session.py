@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import asyncio
 import logging
 import os
 import random
@@ -14,7 +15,7 @@ from typing import Any, TypeVar
 
 import dask
 from dask.utils import parse_timedelta
-from fsspec.asyn import get_loop, sync
+from fsspec.asyn import get_loop
 
 from dpivot._errors import InputError, RunError
 from dpivot._storage.stores.contract import Bucket, Fault, Kind
@@ -38,6 +39,8 @@ LONGEST_PAUSE_SECONDS = 4
 # A server that is coming up again may know neither its users nor its buckets for a moment.
 RECOVERY_SECONDS = 10
 QUIET_SECONDS = 2
+# After this long, a refusal is a failed run whose work is kept, and not bad input.
+ESTABLISHED_SECONDS = 60
 
 _sessions: dict[tuple[Any, ...], Session] = {}
 _lock = threading.Lock()
@@ -49,9 +52,9 @@ class Session:
     def __init__(self, url: Url, options: Mapping[str, Any]) -> None:
         self.url, self.options = url._replace(key=""), options
         self.store: Bucket = self._connect()
-        self.answered = False
+        self.answers_since: float | None = None
         self.bucket_exists = url.scheme in WEB
-        self.last_outage = self.last_notice = float("-inf")
+        self.last_outage = self.last_notice = self.gave_up = float("-inf")
 
     @classmethod
     def of(cls, url: Url, options: Mapping[str, Any]) -> Session:
@@ -93,38 +96,36 @@ class Session:
         """The answer to a request, or the kind of an `expected` fault. Passing faults are tried again."""
         began, pause = None, FIRST_PAUSE_SECONDS
         while True:
-            try:
-                answer = sync(get_loop(), self._attempt, request)
-            except Fault as error:
-                fault = Fault(error.kind, error.detail)  # the original's context may hold secrets
-            else:
-                self.answered = True
-                return answer
-            if fault.kind in expected:
-                self.answered = True
-                return fault.kind
+            answer = asyncio.run_coroutine_threadsafe(self._attempt(request), get_loop()).result()
+            if not isinstance(answer, Fault) or answer.kind in expected:
+                self.answers_since = self.answers_since or time.monotonic()
+                return answer.kind if isinstance(answer, Fault) else answer
             now = time.monotonic()
             began = began or now
-            if fault.kind is Kind.PASSING:
-                self.last_outage = now
-            recovering = (
-                fault.kind in (Kind.DENIED, Kind.NO_BUCKET) and now < self.last_outage + RECOVERY_SECONDS
-            )
-            if not (recovering or (fault.kind is Kind.PASSING and now < began + self._patience())):
-                raise self._error(verb, url, fault, now - began)
+            if not self._tries_again(answer.kind, began, now):
+                raise self._error(verb, url, answer, now - began)
             if now > began + QUIET_SECONDS and now > self.last_notice + 60:
                 self.last_notice = now
-                log.info("%s is not answering (%s). Trying again.", self.url, fault.detail)
+                log.info("%s is not answering (%s). Trying again.", self.url, answer.detail)
             time.sleep(pause * random.uniform(0.5, 1))
             pause = min(2 * pause, LONGEST_PAUSE_SECONDS)
 
-    async def _attempt(self, request: Callable[[], Awaitable[Value]]) -> Value:
+    async def _attempt(self, request: Callable[[], Awaitable[Value]]) -> Value | Fault:
+        """Returns the fault, so that the library's error, which may hold secrets, is no error's context."""
         try:
             return await request()
-        except Fault:
-            raise
         except Exception as error:
-            raise self.store.explain(error) from None
+            return error if isinstance(error, Fault) else self.store.explain(error)
+
+    def _tries_again(self, kind: Kind, began: float, now: float) -> bool:
+        if kind is not Kind.PASSING:
+            return kind in (Kind.DENIED, Kind.NO_BUCKET) and now < self.last_outage + RECOVERY_SECONDS
+        self.last_outage = now
+        if now < began + self._patience() and began > self.gave_up:
+            return True
+        # Neither the other threads nor the clean-up that follows should wait as long again.
+        self.gave_up, self.answers_since = now, None
+        return False
 
     def require_bucket(self) -> None:
         """A missing bucket can look like a missing object, and some servers make buckets unasked."""
@@ -133,12 +134,20 @@ class Session:
             self.bucket_exists = True
 
     def _patience(self) -> float:
+        if isinstance(sys.exception(), KeyboardInterrupt | SystemExit):  # cleaning up after Ctrl-C
+            return 0
         seconds = parse_timedelta(dask.config.get("dpivot.wait.storage", PATIENCE))
-        return seconds if self.answered or _in_worker_task() else min(seconds, FIRST_PATIENCE_SECONDS)
+        return seconds if self.answers_since or _in_worker_task() else min(seconds, FIRST_PATIENCE_SECONDS)
 
     def _error(self, verb: str, url: Url, fault: Fault, waited: float) -> Exception:
         cause = f"Cannot {verb} {url}"
         detail = scrubbed(fault.detail, url, self.options)
+        has_worked = self.answers_since and time.monotonic() > self.answers_since + ESTABLISHED_SECONDS
+        if fault.kind is Kind.DENIED and has_worked:
+            return RunError(
+                f"{cause}: access is now denied ({detail}). If the credentials have expired, renew them, "
+                "then run the same command again."
+            )
         if fault.kind is Kind.NO_BUCKET:
             return InputError(
                 f"There is no bucket {self.url}. Check its name and the endpoint, or create it."

@@ -56,7 +56,8 @@ def apart(tmp_path_factory):
 
 
 def test_no_cluster_imports_no_distributed():
-    code = "import sys, dpivot._engine.cluster as c\nwith c.connect(None): sys.exit('distributed' in sys.modules)"
+    code = "import sys, dpivot._engine.cluster as c\n"
+    code += "with c.connect(None): sys.exit('distributed' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
 
 
@@ -206,7 +207,7 @@ def test_a_worker_that_joins_late_is_checked_too():
         growing.scale(2)
         client.wait_for_workers(2)
         server.faults = [None, None, 403]  # the driver's two looks pass
-        with pytest.raises(InputError, match=r"Worker 1 .* access is denied"):
+        with pytest.raises(RunError, match=r"Worker 1 .* access is denied"):
             absolute_values()
 
 

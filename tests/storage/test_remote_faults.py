@@ -25,6 +25,7 @@ def running():
 def server(running, monkeypatch):
     monkeypatch.setattr(session, "FIRST_PAUSE_SECONDS", 0.001)
     monkeypatch.setattr(session, "RECOVERY_SECONDS", 0)
+    monkeypatch.setattr(session, "ESTABLISHED_SECONDS", 3600)
     running.objects, running.faults = {"file": DATA}, []
     Location.of("s3://bucket/nothing", running.options).read()
     running.requests.clear()
@@ -64,6 +65,24 @@ def test_a_refusal_is_an_error_at_once(file, server, status, error):
     with pytest.raises(error, match=f"Cannot read {file}.*{status}"):
         file.read()
     assert len(server.requests) == 1
+
+
+def test_credentials_that_expire_fail_the_run(file, server, monkeypatch):
+    monkeypatch.setattr(session, "ESTABLISHED_SECONDS", 0)
+    assert file.read() == DATA
+    server.faults = [403]
+    with pytest.raises(RunError, match="now denied"):
+        file.read()
+
+
+def test_cleaning_up_after_ctrl_c_does_not_wait_for_the_store(file, server):
+    server.faults = [503] * 2
+    try:
+        raise KeyboardInterrupt
+    except KeyboardInterrupt:
+        with pytest.raises(RunError):
+            file.read()
+    assert file.read() == DATA
 
 
 def test_a_server_that_is_coming_up_may_refuse_for_a_moment(file, server, monkeypatch):
