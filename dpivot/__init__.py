@@ -11,8 +11,20 @@ from dpivot._version import __version__
 
 # Imported on first use, so that `dpivot --help` loads neither NumPy nor Dask.
 _HOMES = {
-    "Chain": "_chain.chain",
-    "open_chain": "_1_read.dispatch",
+    "Chain": "_open",
+    "Diagnostics": "_8_diagnose.findings",
+    "Result": "_result",
+    "coclustering": "_matrix",
+    "compare": "_compare",
+    "convert": "_convert",
+    "open_chain": "_open",
+    "open_result": "_result",
+    "partition": "_matrix",
+    "relabel": "_pipeline",
+    "report": "_report",
+    "select_pivots": "_matrix",
+    "simulate": "_study.scenarios",
+    "verify": "_result",
 }
 
 __all__ = ["InputError", "RelabellingWarning", "RunError", "__version__"]

@@ -104,3 +104,7 @@ def require_whole(flag: str, value: object, least: int) -> None:
 def require_choice(flag: str, value: object, choices: Collection[str]) -> None:
     if value not in choices:
         raise InputError(f"--{flag} {value} is not known. Choose one of {listing(choices, 20)}.")
+
+
+def as_list(names: str | Sequence[str]) -> list[str]:
+    return [names] if isinstance(names, str) else list(names)

@@ -77,7 +77,10 @@ class PlaneCache:
     def seal(self, draws: int) -> None:
         """End the writing. A cache that lacks some draws is of no use."""
         self._entries.sort()
-        if [0, *(entry.stop for entry in self._entries)] != [*(entry.start for entry in self._entries), draws]:
+        if [0, *(entry.stop for entry in self._entries)] != [
+            *(entry.start for entry in self._entries),
+            draws,
+        ]:
             self._drop()
 
     def _drop(self) -> None:
@@ -117,5 +120,12 @@ class PlaneCache:
 
 def _is_in_memory(folder: str) -> bool:
     path = os.path.realpath(folder) + os.sep
-    mounts = [each for each in psutil.disk_partitions(all=True) if path.startswith(each.mountpoint.rstrip("/") + "/")]
-    return bool(mounts) and max(reversed(mounts), key=lambda each: len(each.mountpoint)).fstype in ("tmpfs", "ramfs")
+    mounts = [
+        each
+        for each in psutil.disk_partitions(all=True)
+        if path.startswith(each.mountpoint.rstrip("/") + "/")
+    ]
+    return bool(mounts) and max(reversed(mounts), key=lambda each: len(each.mountpoint)).fstype in (
+        "tmpfs",
+        "ramfs",
+    )

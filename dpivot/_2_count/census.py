@@ -67,7 +67,9 @@ def take_census(source: Source, engine: Engine, count: bool = False) -> Census:
     try:
         found = engine.sweep("Counting", task, {"raw": raw}, COUNTING_DRAWS if count else WIDE_DRAWS)
     except BadLabel as fault:
-        raise InputError(fault.explain(str(source.allocation_name), source.chains.place(fault.draw))) from None
+        raise InputError(
+            fault.explain(str(source.allocation_name), source.chains.place(fault.draw))
+        ) from None
     lowest, highest = int(found["range"][:, 0].min()), int(found["range"][:, 1].max())
     first, guessed = _first_label(source, lowest, highest)
     used = highest - first + 1
@@ -133,13 +135,17 @@ def require_room(source: Source, engine: Engine, first: int, used: int, name: st
         last = first + length - 1
         reason = f"{name} has {length} components, with the labels {first} to {last}. Mend the file"
         remedy = ", give --first-label 1," if first == 0 and used == length + 1 else ","
-        raise out_of_range(source, engine, first, last, f"{reason}{remedy} or name other allocations with --z")
+        raise out_of_range(
+            source, engine, first, last, f"{reason}{remedy} or name other allocations with --z"
+        )
 
 
 def out_of_range(source: Source, engine: Engine, lowest: int, highest: int, reason: str) -> InputError:
     assert source.allocations is not None
     task = partial(_first_outside, lowest, highest)
-    found = replace(engine, checkpoints=None).sweep("Finding the bad label", task, {"raw": source.allocations})
+    found = replace(engine, checkpoints=None).sweep(
+        "Finding the bad label", task, {"raw": source.allocations}
+    )
     draw, unit, label = found["outside"][0]
     place = source.chains.place(draw)
     return InputError(f"{source.allocation_name} is {label} at {place}, unit {unit} (from 0), but {reason}.")

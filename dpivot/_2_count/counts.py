@@ -34,7 +34,9 @@ class Counter:
 
     def add(self, panels: np.ndarray, draws: int) -> None:
         """Count the draws of `panels`, which hold all units."""
-        rows, columns = (panels[each.start // PANEL : -(-each.stop // PANEL)] for each in (self.rows, self.columns))
+        rows, columns = (
+            panels[each.start // PANEL : -(-each.stop // PANEL)] for each in (self.rows, self.columns)
+        )
         add_differences(rows, columns, self.rows.start == self.columns.start, self.differences)
         self.draws += draws
         assert self.draws < 2**31, "tasks are cut far shorter"

@@ -32,7 +32,9 @@ def sums_from_draws(
     return engine.sweep(title, task, {"labels": census.labels}, WIDE_DRAWS)["sums"]
 
 
-def _add_sums(partition: np.ndarray, members: np.ndarray | None, components: int, blocks: Iterator[Block]) -> Tally:
+def _add_sums(
+    partition: np.ndarray, members: np.ndarray | None, components: int, blocks: Iterator[Block]
+) -> Tally:
     groups = int(partition.max()) + 1
     sums, step = None, max(1, TABLE_CELLS // (components * groups))
     for block in blocks:

@@ -55,7 +55,9 @@ def _narrow(values: np.ndarray, start: int) -> tuple[np.ndarray, int]:
         native = np.ascontiguousarray(values, values.dtype.newbyteorder("="))
         labels = native.view(f"u{values.itemsize}")  # negative labels become the largest
         highest = int(labels.max())
-        is_sound = highest <= min(LARGEST_LABEL, np.iinfo(values.dtype).max if values.dtype.kind != "b" else 1)
+        is_sound = highest <= min(
+            LARGEST_LABEL, np.iinfo(values.dtype).max if values.dtype.kind != "b" else 1
+        )
     if not is_sound:
         wide = values.astype(np.float64)
         draw, unit = np.argwhere(~((wide >= 0) & (wide <= LARGEST_LABEL) & (wide == np.floor(wide))))[0]
@@ -80,7 +82,13 @@ class Labels(Variable):
         dtype = np.dtype(np.uint8 if highest - first < 256 else np.uint16)
         cache.seal(len(raw))
         return cls(
-            dims=("unit",), shape=(prod(raw.shape),), dtype=dtype, raw=raw, first=first, highest=highest, cache=cache
+            dims=("unit",),
+            shape=(prod(raw.shape),),
+            dtype=dtype,
+            raw=raw,
+            first=first,
+            highest=highest,
+            cache=cache,
         )
 
     def only(self, units: np.ndarray) -> Labels:
@@ -100,7 +108,9 @@ class Labels(Variable):
             raise RunError("The input changed while it was being read. Run again when it is finished.")
         if self.units is not None:
             labels = labels.take(self.units, axis=1)
-        return (labels - labels.dtype.type(self.first) if self.first else labels).astype(self.dtype, copy=False)
+        return (labels - labels.dtype.type(self.first) if self.first else labels).astype(
+            self.dtype, copy=False
+        )
 
     def window(self, start: int, stop: int) -> Labels:
         return replace(self, raw=self.raw.window(start, stop))

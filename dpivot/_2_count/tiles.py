@@ -43,7 +43,9 @@ class Tiling:
     def packs_once(self) -> bool:
         """Whether the packed chain is small enough for all tiles to share it."""
         size = len(self.labels) * self.units // LABELS_PER_BYTE
-        return self.units > ONE_TILE and size <= self.engine.resources.memory // 8 and len(self.labels) < 2**31
+        return (
+            self.units > ONE_TILE and size <= self.engine.resources.memory // 8 and len(self.labels) < 2**31
+        )
 
     @property
     def side(self) -> int:
@@ -78,7 +80,10 @@ class Tiling:
                 graph[name, *tile] = (partial(_count_packed, finish, tile, rows, columns), *inputs)
                 continue
             parts = [(f"count-{name}", *tile, number) for number in range(len(spans))]
-            graph |= {part: (partial(_count_span, rows, columns), key) for part, key in zip(parts, inputs, strict=True)}
+            graph |= {
+                part: (partial(_count_span, rows, columns), key)
+                for part, key in zip(parts, inputs, strict=True)
+            }
             root = add_reduction(graph, parts, _join, f"{name}-{tile[0]}-{tile[1]}")
             graph[name, *tile] = (partial(finish, tile), root)
         return graph
@@ -89,7 +94,11 @@ class Tiling:
 
         name, lengths = f"coclustering-{uuid.uuid4().hex}", tuple(len(edge) for edge in self.edges)
         graph = self.graph(name, self.upper_tiles, partial(tile_values, self.edges, np.dtype(np.float64)))
-        graph |= {(name, column, row): (transposed, (name, row, column)) for row, column in self.upper_tiles if row < column}
+        graph |= {
+            (name, column, row): (transposed, (name, row, column))
+            for row, column in self.upper_tiles
+            if row < column
+        }
         return dask.array.Array(graph, name, (lengths, lengths), meta=np.empty((0, 0)))
 
 

@@ -56,7 +56,6 @@ class Relabelling:
     status: np.ndarray
     pivots: np.ndarray | None = None
     partition: np.ndarray | None = None
-    counts: np.ndarray | None = None
     used_axes: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
     details: Mapping[str, Any] = field(default_factory=dict)
     arrays: Mapping[str, Constant] = field(default_factory=dict)
@@ -68,7 +67,7 @@ class Relabelling:
 
     @property
     def kept(self) -> np.ndarray:
-        return (self.status == Status.KEPT) | (self.status == Status.ASSIGNED)
+        return (self.status == int(Status.KEPT)) | (self.status == int(Status.ASSIGNED))
 
 
 def label_dtype(largest: int) -> np.dtype[np.signedinteger]:

@@ -55,7 +55,7 @@ def _require_free(record: Record, target: Location, overwrite: bool) -> None:
         raise InputError(f"{target} is a folder. Give the name of a file.")
     inputs = [
         *record.sources,
-        *(Location(name) for name in record.info.get("input", {}).get("locations", ())),
+        *(Location(name) for name in record.info.get("input", {}).get("files", ())),
     ]
     if source := next((source for source in inputs if source.contains(target)), None):
         raise InputError(f"{target} would overwrite part of the input {source}. Choose another name.")

@@ -55,11 +55,16 @@ def _blocks(variables: list[Variable], samples: range) -> Iterator[tuple[int, in
     return widest.steps(samples.start, samples.stop, wanted, 8 * wanted)
 
 
-def _columns(name: str, shape: tuple[int, ...]) -> list[str]:
-    """Indices count from 1 and the first runs fastest, as in R."""
+def as_text(name: str) -> str:
+    """A name that no spreadsheet takes for a formula."""
     name = re.sub(r"[\x00-\x1f]", " ", name)
     # Programs that split at semicolons would start a cell there.
-    name = re.sub(rf"(^|[;,])(?={_FORMULA.pattern})", r"\1'", name)
+    return re.sub(rf"(^|[;,])(?={_FORMULA.pattern})", r"\1'", name)
+
+
+def _columns(name: str, shape: tuple[int, ...]) -> list[str]:
+    """Indices count from 1 and the first runs fastest, as in R."""
+    name = as_text(name)
     if not shape:
         return [name]
     indices = product(*([str(at) for at in range(1, length + 1)] for length in reversed(shape)))

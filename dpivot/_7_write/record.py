@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from dpivot._6_apply.membership import Membership
 from dpivot._chain.lazy import to_dask
 from dpivot._chain.trace import POSTERIOR, Constant
 from dpivot._chain.variable import Variable
@@ -33,8 +34,8 @@ class Record:
 
     `groups` holds the variables that have a value for each kept draw, and `coordinates` the ``chain`` and
     ``draw`` of those. `constants` and `attrs` are by group. `relabelling` is the group of that name.
-    `sources` are the places that the variables are read from. A writer that passes over the allocations
-    anyway hands their counts by group and unit to `take_membership`, which saves a pass.
+    `sources` are the places that the variables are read from. A writer hands the counts of the
+    allocations, which it passes over anyway, to a lazy result's `membership`, and so saves a pass.
     """
 
     info: Mapping[str, Any]
@@ -44,7 +45,7 @@ class Record:
     constants: Mapping[str, Mapping[str, Constant]] = field(default_factory=dict)
     attrs: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     sources: tuple[Location, ...] = ()
-    take_membership: Callable[[np.ndarray], None] | None = None
+    membership: Membership | None = None
 
     def __len__(self) -> int:
         """The number of kept draws."""
@@ -56,7 +57,9 @@ class Record:
 
     @property
     def group_names(self) -> list[str]:
-        return list(dict.fromkeys([*self.groups, *self.constants, *([RELABELLING] if self.relabelling else [])]))
+        return list(
+            dict.fromkeys([*self.groups, *self.constants, *([RELABELLING] if self.relabelling else [])])
+        )
 
     def kept_ranges(self) -> dict[int | str, range]:
         """The samples of each chain, by its name."""
@@ -80,7 +83,9 @@ class Record:
             name: ((dim, *variable.dims), to_dask(variable), dict(variable.attrs))
             for name, (dim, variable) in (self.relabelling if group == RELABELLING else arrays).items()
         }
-        coordinates = {name: (SAMPLE, each.read(0, len(each))) for name, each in self.coordinates.items() if arrays}
+        coordinates = {
+            name: (SAMPLE, each.read(0, len(each))) for name, each in self.coordinates.items() if arrays
+        }
         return self._assemble(group, variables, coordinates)
 
     def by_chain(self) -> tuple[xr.DataTree, int]:
@@ -101,7 +106,9 @@ class Record:
             variables = {}
             for name, variable in self.groups.get(group, {}).items():
                 flat = to_dask(variable)
-                stacked = dask.array.stack([flat[each.start : each.start + length] for each in ranges.values()])
+                stacked = dask.array.stack(
+                    [flat[each.start : each.start + length] for each in ranges.values()]
+                )
                 variables[name] = (("chain", "draw", *variable.dims), stacked, dict(variable.attrs))
             datasets[group] = self._assemble(group, variables, coordinates if variables else {})
         return xr.DataTree.from_dict(datasets), len(self) - length * len(ranges)
@@ -111,5 +118,9 @@ class Record:
 
         variables, coordinates = dict(variables), dict(coordinates)
         for name, each in self.constants.get(group, {}).items():
-            (coordinates if each.is_coordinate else variables)[name] = (each.dims, each.values, dict(each.attrs))
+            (coordinates if each.is_coordinate else variables)[name] = (
+                each.dims,
+                each.values,
+                dict(each.attrs),
+            )
         return xr.Dataset(variables, coordinates, dict(self.attrs.get(group, {})))

@@ -55,7 +55,9 @@ class Chains:
 
     def draw_variable(self) -> Stored:
         pieces = [
-            Piece(_Counting(draws.start, draws.step) if isinstance(draws, range) else draws, range(len(draws)))
+            Piece(
+                _Counting(draws.start, draws.step) if isinstance(draws, range) else draws, range(len(draws))
+            )
             for draws in self.draws
         ]
         return Stored(dims=(), shape=(), dtype=np.dtype(np.int64), pieces=tuple(pieces))

@@ -38,7 +38,8 @@ class Source:
     `allocation_name` is the posterior variable that holds the labels, as the input has them or, where
     `drawn_from` says from what, as dpivot draws them. `first_label` is what the format suggests.
     `known_axes` are the component axes that the user or the names of dimensions give, by the names in
-    `parameters`; an empty tuple keeps a variable as it is. `log_joint` is the log of weight times density
+    `parameters`; an empty tuple keeps a variable as it is. Those of the `presumed` variables rest on the word
+    "component" alone. The `wanted` ones are to be permuted, on an axis still to be found. `log_joint` is the log of weight times density
     and `log_probabilities` the same normalised; both are shaped (unit, component). `data` is (unit, column).
     """
 
@@ -57,6 +58,8 @@ class Source:
     drawn_from: str | None = None
     composites: Mapping[str, Composite] = field(default_factory=dict)
     known_axes: Axes = field(default_factory=dict)
+    presumed: tuple[str, ...] = ()
+    wanted: tuple[str, ...] = ()
     log_probabilities: Variable | None = None
     log_joint: Variable | None = None
     data: np.ndarray | None = None
@@ -86,7 +89,9 @@ class Source:
     @property
     def components(self) -> int | None:
         """The length of the shortest known component axis."""
-        lengths = [self.parameters[name].shape[axis] for name, axes in self.known_axes.items() for axis in axes]
+        lengths = [
+            self.parameters[name].shape[axis] for name, axes in self.known_axes.items() for axis in axes
+        ]
         return min(lengths, default=None)
 
     def parameter(self, name: str, flag: str = "") -> Variable:
@@ -104,3 +109,9 @@ class Source:
             "normal:mean=mu,sd=sigma,weight=w; or save the labels or probabilities when you sample. "
             "--method pra, and --method ordering --order-by NAME, need none of these."
         )
+
+
+def base_dim(dims: tuple[str, ...], axis: int) -> str:
+    """The name of a dimension, where ``state_2`` beside ``state`` counts as ``state`` again."""
+    stem, _, number = dims[axis].rpartition("_")
+    return stem if number.isdigit() and stem in dims else dims[axis]

@@ -147,7 +147,7 @@ class Engine:
             done, total = saved[0], Tally(*saved[1:])
         ranges = self.cut(sources, done)
         for batch in self._rounds(ranges):
-            self._report(title, done, draws)
+            self.report(title, done, draws)
             name = _task_name(title)
             graph: dict[Any, Any] = {f"task-{name}": (partial(_same, task),)}
             keys = [(name, number) for number in range(len(batch))]
@@ -157,7 +157,7 @@ class Engine:
             done, total = batch[-1][1], found if total is None else Tally.join(total, found)
             if slot and (done == draws or slot.is_due()):
                 slot.save(done, total.sums, total.rows)
-        self._report(title, draws, draws)
+        self.report(title, draws, draws)
         assert total is not None, "a chain has at least one draw"
         return total
 
@@ -167,7 +167,7 @@ class Engine:
         """``function(item, *shared)`` for each item, in order, as one task each."""
         done = 0
         for batch in self._rounds(items):
-            self._report(title, done, len(items))
+            self.report(title, done, len(items))
             name = _task_name(title)
             graph: dict[Any, Any] = {f"shared-{name}": (partial(_same, shared),)}
             keys = [(name, number) for number in range(len(batch))]
@@ -175,13 +175,37 @@ class Engine:
                 graph[key] = (partial(_call, function, item), f"shared-{name}")
             yield from self.resources.get(graph, keys)
             done += len(batch)
-        self._report(title, done, len(items))
+        self.report(title, done, len(items))
+
+    def gather(
+        self,
+        title: str,
+        variable: Variable,
+        runs: Sequence[range],
+        finish: Callable[[np.ndarray], np.ndarray],
+    ) -> np.ndarray:
+        """`finish` of a bounded sample: the runs of draws, end to end. Only what it gives comes to the driver."""
+        slot = self.checkpoints.next_slot(title) if self.checkpoints else None
+        if slot and (saved := slot.load()):
+            return saved[1]["found"]
+        self.report(title, 0, 1)
+        name = _task_name(title)
+        graph: dict[Any, Any] = {
+            (name, number): (partial(self.span({"draws": variable}, run.start, run.stop).run, _stack),)
+            for number, run in enumerate(runs)
+        }
+        graph[f"finish-{name}"] = (partial(_finish, finish), *graph)
+        [found] = self.resources.get(graph, [f"finish-{name}"])
+        if slot:
+            slot.save(1, {"found": found}, {})
+        self.report(title, 1, 1)
+        return found
 
     def _rounds(self, items: Sequence[Value]) -> Iterator[Sequence[Value]]:
         size = TASKS_PER_THREAD_AND_ROUND * self.resources.threads
         return (items[start : start + size] for start in range(0, len(items), size))
 
-    def _report(self, title: str, done: int, total: int) -> None:
+    def report(self, title: str, done: int, total: int) -> None:
         if self.progress:
             self.progress(title, done, total)
 
@@ -196,3 +220,11 @@ def _same(value: Value) -> Value:
 
 def _call(function: Callable[..., Value], item: Any, shared: Sequence[Any]) -> Value:
     return function(item, *shared)
+
+
+def _stack(blocks: Iterator[Block]) -> np.ndarray:
+    return np.concatenate([block["draws"] for block in blocks])
+
+
+def _finish(finish: Callable[[np.ndarray], np.ndarray], *parts: np.ndarray) -> np.ndarray:
+    return finish(np.concatenate(parts))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import sys
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -38,6 +38,7 @@ class Resources:
     threads_per_process: int
     memory: int
     client: Any = None
+    driver_memory: int = field(default_factory=lambda: machine_memory())
 
     @classmethod
     def detect(cls, memory_limit: int | str | None = None) -> Resources:
@@ -47,11 +48,17 @@ class Resources:
             threads = int(dask.config.get("num_workers", None) or CPU_COUNT)
             memory = given or machine_memory()
             threads = max(1, min(threads, (memory - BASE_MEMORY) // (16 * BLOCK_BYTES)))
-            return cls(threads, threads, memory)
+            return cls(threads, threads, memory, None, memory)
         workers = client.scheduler_info(n_workers=-1)["workers"].values()
         per_worker = [worker["nthreads"] for worker in workers] or [1]
         limits = [worker["memory_limit"] for worker in workers if worker["memory_limit"]]
-        return cls(sum(per_worker), max(per_worker), given or min(limits, default=machine_memory()), client)
+        return cls(
+            sum(per_worker),
+            max(per_worker),
+            given or min(limits, default=machine_memory()),
+            client,
+            given or machine_memory(),
+        )
 
     @property
     def largest_block(self) -> int:
@@ -95,6 +102,10 @@ def parse_size(size: int | str) -> int:
     if parsed <= 0:
         raise InputError(f"--memory-limit {size} is not a size. Write it like 4GiB or 500MB.")
     return parsed
+
+
+def driver_memory(memory_limit: int | str | None) -> int:
+    return machine_memory() if memory_limit is None else parse_size(memory_limit)
 
 
 def machine_memory() -> int:

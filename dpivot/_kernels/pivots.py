@@ -43,3 +43,25 @@ def kept_with_each(by_unit: np.ndarray, others: np.ndarray, candidates: np.ndarr
             total += apart[draw]
         kept[position] = total
     return kept
+
+
+@kernel
+def add_collisions(at_pivots: np.ndarray, collisions: np.ndarray) -> None:
+    """Add to ``collisions[g, h]`` the draws of ``at_pivots[draw, group]`` in which two pivots share a label."""
+    for labels in at_pivots:
+        for group in range(len(labels)):
+            for other in range(group):
+                if labels[group] == labels[other]:
+                    collisions[group, other] += 1
+                    collisions[other, group] += 1
+
+
+@kernel
+def count_takes(permutation: np.ndarray, components: int) -> np.ndarray:
+    """``takes[group, raw label]``: the draws in which the group takes the label."""
+    takes = np.zeros((permutation.shape[1], components), np.int64)
+    for draw in range(len(permutation)):
+        for group in range(permutation.shape[1]):
+            if permutation[draw, group] >= 0:
+                takes[group, permutation[draw, group]] += 1
+    return takes

@@ -24,7 +24,9 @@ def pack_planes(labels: np.ndarray, packed: np.ndarray) -> None:
                 for unit in range(units):
                     bits = np.uint8(0)
                     for row in range(8):
-                        bits |= np.uint8(one << row) if labels.dtype.type(rows[row, unit] & mask) else np.uint8(0)
+                        bits |= (
+                            np.uint8(one << row) if labels.dtype.type(rows[row, unit] & mask) else np.uint8(0)
+                        )
                     out[unit] = bits
             else:
                 out[:] = 0

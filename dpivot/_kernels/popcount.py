@@ -69,7 +69,9 @@ def _add_block(context: Any, left: Any, right: Any, words: Any, planes: Any, sum
         left, right, words, planes, sums, stride = arguments
         word = ir.IntType(64)
         vector, narrow = ir.VectorType(word, LANES), ir.VectorType(ir.IntType(32), LANES)
-        ctpop = cgutils.get_or_insert_function(builder.module, ir.FunctionType(vector, [vector]), f"llvm.ctpop.v{LANES}i64")
+        ctpop = cgutils.get_or_insert_function(
+            builder.module, ir.FunctionType(vector, [vector]), f"llvm.ctpop.v{LANES}i64"
+        )
         cells = [(row, column) for row in range(ROWS) for column in range(VECTORS)]
 
         def pointer(address: Any, offset: int, kind: Any) -> Any:
@@ -83,7 +85,9 @@ def _add_block(context: Any, left: Any, right: Any, words: Any, planes: Any, sum
             offset = builder.mul(position, word(8 * PANEL))
             here, there = builder.add(left, offset), builder.add(right, offset)
             rows = [spread(builder.load(pointer(here, 8 * row, word))) for row in range(ROWS)]
-            columns = [builder.load(pointer(there, 8 * LANES * column, vector), align=8) for column in range(VECTORS)]
+            columns = [
+                builder.load(pointer(there, 8 * LANES * column, vector), align=8) for column in range(VECTORS)
+            ]
             return [builder.xor(rows[row], columns[column]) for row, column in cells]
 
         totals = [cgutils.alloca_once_value(builder, vector(None)) for _ in cells]

@@ -6,6 +6,7 @@ import os
 import shutil
 import uuid
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO, Any
@@ -91,12 +92,18 @@ class Location:
         """Store the object unless it exists. Of several callers at once, one gets True."""
         if not self.is_local:
             return remote.create(self.url, self.options, data)
-        os.makedirs(os.path.dirname(self.url), exist_ok=True)
+        whole = Location(f"{self.url}.{uuid.uuid4().hex}.partial")
+        whole.write(data)
         try:
-            with open(self.url, "xb") as file:
-                file.write(data)
+            try:
+                os.link(whole.url, self.url)
+            except OSError:  # it exists, or the file system has no hard links
+                with open(self.url, "xb") as file:
+                    file.write(data)
         except FileExistsError:
             return False
+        finally:
+            whole.remove()
         return True
 
     def stamp(self) -> str | None:
@@ -118,7 +125,9 @@ class Location:
         found = {}
         for folder, _, names in os.walk(self.url, followlinks=True):
             prefix = (folder + os.sep)[len(self.url) + 1 :].replace(os.sep, "/")
-            found |= {prefix + name: _stamp(os.stat(os.path.join(folder, name))) for name in names}
+            for name in names:
+                with suppress(FileNotFoundError):  # a broken link, or a file that has just gone
+                    found[prefix + name] = _stamp(os.stat(os.path.join(folder, name)))
         return found
 
     def remove(self) -> None:
@@ -143,4 +152,4 @@ class Location:
 
 
 def _stamp(status: os.stat_result) -> str:
-    return f"{status.st_size}:{status.st_mtime_ns}"
+    return f"{status.st_size}:{status.st_mtime_ns}:{status.st_ctime_ns}"

@@ -1,0 +1,59 @@
+"""Log densities of data (unit, column) under each draw and component, shaped (draw, unit, component).
+
+Parameters come as (draw, component, column), or as (draw, component, column, column) where they are matrices.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+
+def normal(data: np.ndarray, mean: np.ndarray, **scale: np.ndarray) -> np.ndarray:
+    [(kind, value)] = scale.items()
+    if value.ndim == 4:
+        return _correlated(data, mean, kind, value)
+    sd = {"sd": value, "variance": value**0.5, "precision": value**-0.5}[kind]
+    logs = np.zeros((len(mean), len(data), mean.shape[1]))
+    for column, values in enumerate(data.T):
+        gaps = values[None, :, None] - mean[:, None, :, column]
+        gaps /= sd[:, None, :, column]
+        logs -= np.square(gaps, out=gaps)
+    logs *= 0.5
+    logs -= (np.log(sd).sum(axis=2) + data.shape[1] * np.log(2 * np.pi) / 2)[:, None, :]
+    return logs
+
+
+def _correlated(data: np.ndarray, mean: np.ndarray, kind: str, matrix: np.ndarray) -> np.ndarray:
+    # `whiten` turns a gap from the mean into independent standard normal ones.
+    if kind == "precision":
+        whiten = np.linalg.cholesky(matrix).swapaxes(2, 3)
+    else:
+        whiten = np.linalg.inv(np.tril(matrix) if kind == "cholesky" else np.linalg.cholesky(matrix))
+    logs = np.zeros((len(mean), len(data), mean.shape[1]))
+    for row in range(data.shape[1]):
+        gaps = sum(
+            whiten[:, None, :, row, column] * (values[None, :, None] - mean[:, None, :, column])
+            for column, values in enumerate(data.T)
+        )
+        logs -= 0.5 * np.square(gaps)
+    scale = np.log(np.diagonal(whiten, axis1=2, axis2=3)).sum(axis=2)
+    return logs + (scale - data.shape[1] * np.log(2 * np.pi) / 2)[:, None, :]
+
+
+def poisson(data: np.ndarray, rate: np.ndarray) -> np.ndarray:
+    from scipy.special import gammaln
+
+    constant = gammaln(data + 1).sum(axis=1)[None, :, None]
+    return _times_log(data, rate) - rate.sum(axis=2)[:, None, :] - constant
+
+
+def bernoulli(data: np.ndarray, probability: np.ndarray) -> np.ndarray:
+    return _times_log(data, probability) + _times_log(1 - data, 1 - probability)
+
+
+def _times_log(counts: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """The sum over columns of count times log value, where a count of 0 gives 0."""
+    logs, total = np.log(values), np.zeros((len(values), len(counts), values.shape[1]))
+    for column, own in enumerate(counts.T):
+        total += np.where(own[None, :, None] == 0, 0, own[None, :, None] * logs[:, None, :, column])
+    return total

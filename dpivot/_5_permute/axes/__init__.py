@@ -1,0 +1,1 @@
+"""Which axes of which variables the permutations apply to."""

@@ -1,0 +1,232 @@
+"""Which axes hold components: the user's word, then the names of dimensions, then the draws."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from dpivot._2_count.census import require_room, unknown_first_label
+from dpivot._5_permute.axes.lookalikes import refuse_unnamed_composites
+from dpivot._5_permute.axes.spread import Answer, Sample, weigh
+from dpivot._5_permute.problem import Problem, Relabelling
+from dpivot._chain.source import Source, base_dim
+from dpivot._chain.subset import Subset
+from dpivot._chain.trace import POSTERIOR
+from dpivot._chain.variable import Variable
+from dpivot._errors import InputError
+
+# PyMC's name for a variable on its unconstrained scale, and the transforms that work value by value.
+TWIN = re.compile(r"(?P<base>.+)_(?P<transform>[a-z][a-z-]*)__")
+BY_VALUE = {"log", "logodds", "interval", "lowerbound", "upperbound", "circular"}
+
+Axis = tuple[str, int]
+
+
+@dataclass
+class Axes:
+    """By the names of `variables_of`. `open` axes could not be tested, because no draw moves."""
+
+    permuted: dict[str, tuple[int, ...]]
+    open: list[Axis]
+    left_out: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+
+def variables_of(source: Source) -> dict[str, Variable]:
+    """The parameters, and as ``group/name`` the variables of the other groups."""
+    others = {
+        f"{group}/{name}": variable
+        for group, variables in source.groups.items()
+        for name, variable in variables.items()
+        if group != POSTERIOR
+    }
+    return {**source.parameters, **others}
+
+
+def find_axes(problem: Problem, relabelling: Relabelling) -> Axes:
+    source, variables = problem.source, variables_of(problem.source)
+    settled = {**relabelling.used_axes, **source.known_axes}
+    twins = {name: match for name in variables if name not in settled and (match := _twin(name, source))}
+    free = [
+        (name, axis)
+        for name, variable in variables.items()
+        if name not in settled and name not in twins
+        for axis in range(len(variable.shape))
+    ]
+    found = {(name, axis) for name, axes in settled.items() for axis in axes}
+    found |= _named_like(found, free, variables)
+    lengths = {variables[name].shape[axis] for name, axis in found}
+    asked = [
+        each
+        for each in free
+        if each not in found and _is_candidate(each, variables, lengths, problem, relabelling)
+    ]
+    sample, notes = Sample.of(relabelling, Subset.of(relabelling.kept)), list[str]()
+    for name in source.wanted:
+        if len(own := [each for each in asked if each[0] == name]) == 1:
+            asked.remove(own[0])
+            found |= {own[0], *_named_like({own[0]}, free, variables)}
+    _check_presumed(problem, variables, sample)
+    answers = _ask(problem, variables, asked, sample)
+    proven = {each for each in asked if answers[each] is Answer.COMPONENTS}
+    refuted = {each for each in asked if answers[each] is Answer.OTHER}
+    if clash := sorted(_named_like(proven, list(refuted), variables)):
+        raise undecided(
+            source, clash, "Other variables with that dimension hold components there, but its draws deny it"
+        )
+    found |= proven | _named_like(proven, free, variables)
+    lengths = {variables[name].shape[axis] for name, axis in found}
+    doubtful = [
+        (name, axis)
+        for name, axis in asked
+        if answers[name, axis] is Answer.OPEN
+        and (name, axis) not in found | _named_like(refuted, asked, variables)
+        and (variables[name].shape[axis] in lengths or not lengths)
+        and "/" not in name
+    ]
+    for name, axis in list(doubtful):
+        if sample.moves.any() and lengths and _are_weights(variables[name], sample):
+            notes.append(
+                f"{name} was taken for the weights, since it sums to one; if it is not, add --no-permute {name}."
+            )
+            doubtful.remove((name, axis))
+            found.add((name, axis))
+    for name in source.wanted:
+        if not any(each == name for each, _ in found):
+            raise undecided(
+                source, [each for each in free if each[0] == name], f"--permute {name} names no axis"
+            )
+    if sample.moves.any():
+        if doubtful:
+            raise undecided(source, doubtful, "The draws do not tell", found)
+        refuse_unnamed_composites(problem, relabelling, sample)
+    permuted = {
+        name: axes for name in variables if (axes := tuple(sorted(at for each, at in found if each == name)))
+    }
+    axes = Axes(permuted, doubtful, notes=notes)
+    _place_twins(axes, twins, variables)
+    _check_lengths(problem, relabelling, axes.permuted, variables)
+    return axes
+
+
+def _named_like(found: set[Axis], among: list[Axis], variables: Mapping[str, Variable]) -> set[Axis]:
+    def signature(each: Axis) -> tuple[str, int]:
+        return base_dim(variables[each[0]].dims, each[1]), variables[each[0]].shape[each[1]]
+
+    known = set(map(signature, found))
+    return {each for each in among if signature(each) in known}
+
+
+def _is_candidate(
+    each: Axis,
+    variables: Mapping[str, Variable],
+    lengths: set[int],
+    problem: Problem,
+    relabelling: Relabelling,
+) -> bool:
+    name, length = each[0], variables[each[0]].shape[each[1]]
+    if name.startswith("sample_stats/") or length < max(2, relabelling.groups):
+        return False
+    if lengths:
+        return length in lengths
+    return problem.found is None or length != problem.found.units or length == problem.found.used
+
+
+def _ask(
+    problem: Problem, variables: Mapping[str, Variable], asked: list[Axis], sample: Sample
+) -> dict[Axis, Answer]:
+    if not sample.moves.any():
+        return dict.fromkeys(asked, Answer.OPEN)
+    names = list(dict.fromkeys(name for name, _ in asked))
+    questions = [(variables[name], [axis for each, axis in asked if each == name]) for name in names]
+    replies = list(problem.engine.map("Testing axes", weigh, questions, sample)) if questions else []
+    return {
+        (name, axis): answer
+        for name, reply in zip(names, replies, strict=True)
+        for axis, answer in reply.items()
+    }
+
+
+def _check_presumed(problem: Problem, variables: Mapping[str, Variable], sample: Sample) -> None:
+    """A dimension called "component" may be that of principal components."""
+    source, refuted = problem.source, []
+    for name in (
+        sorted(source.presumed, key=lambda name: variables[name].draw_bytes) if sample.moves.any() else []
+    ):
+        answers = _ask(problem, variables, [(name, axis) for axis in source.known_axes[name]], sample)
+        if Answer.COMPONENTS in answers.values():
+            return
+        refuted += [each for each, answer in answers.items() if answer is Answer.OTHER]
+    if refuted:
+        raise undecided(source, refuted, "Their name says so, but relabelling widens their spread")
+
+
+def _are_weights(variable: Variable, sample: Sample) -> bool:
+    """Equal weights look the same in any order, so their spread cannot tell."""
+    if len(variable.shape) != 1 or variable.dtype.kind != "f":
+        return False
+    values = variable.take(sample.draws[:8])
+    return bool((values >= 0).all() and np.allclose(values.sum(axis=1), 1, atol=1e-3))
+
+
+def undecided(
+    source: Source, doubtful: list[Axis], reason: str, found: set[Axis] | None = None
+) -> InputError:
+    lines = []
+    for name in dict.fromkeys(name for name, _ in doubtful):
+        variable, axes = variables_of(source)[name], [axis for each, axis in doubtful if each == name]
+        sure = sorted(axis for each, axis in found or () if each == name)
+        named = ", ".join(
+            f"axis {axis} ({variable.dims[axis]}, length {variable.shape[axis]})" for axis in axes
+        )
+        yes = " or ".join(f"--permute {name}:{','.join(map(str, sorted([*sure, axis])))}" for axis in axes)
+        no = f"--permute {name}:{','.join(map(str, sure))}" if sure else f"--no-permute {name}"
+        lines.append(f"  {name}, {named}: add {yes} if it does, or {no} if not.")
+    return InputError("\n".join([f"It is not clear whether these axes hold components. {reason}.", *lines]))
+
+
+def _twin(name: str, source: Source) -> tuple[str, str] | None:
+    match = TWIN.fullmatch(name.rsplit("/", 1)[-1].replace("_log_exp_m1__", "_log__"))
+    return (match["base"], match["transform"]) if match and match["base"] in source.posterior else None
+
+
+def _place_twins(axes: Axes, twins: Mapping[str, tuple[str, str]], variables: Mapping[str, Variable]) -> None:
+    """A twin follows its variable, unless the transform mixes the components."""
+    for name, (base, transform) in twins.items():
+        own = axes.permuted.get(base, ())
+        if base in variables and not own:
+            continue
+        # The members of a composite are not among the variables.
+        shape, base_shape = variables[name].shape, variables[base].shape if own else (-1, -1)
+        is_by_value = transform in BY_VALUE and shape == base_shape
+        if is_by_value or (
+            transform == "simplex" and shape[:-1] == base_shape[:-1] and max(own) < len(shape) - 1
+        ):
+            axes.permuted[name] = own
+        else:
+            axes.left_out.append(name)
+            axes.notes.append(f"{name} is left out: it is {base} on a scale that cannot be permuted.")
+
+
+def _check_lengths(
+    problem: Problem,
+    relabelling: Relabelling,
+    permuted: Mapping[str, tuple[int, ...]],
+    variables: Mapping[str, Variable],
+) -> None:
+    census, highest = problem.found, int(relabelling.permutation.max())
+    for name, length in (
+        (name, variables[name].shape[axis]) for name, axes in permuted.items() for axis in axes
+    ):
+        if census is not None:
+            require_room(problem.source, problem.engine, census.first_label, census.used, name, length)
+            if census.guessed and length > census.used:
+                raise unknown_first_label(problem.source, census.used)
+        if length <= highest:
+            raise InputError(
+                f"{name} has {length} components, but the chain has at least {highest + 1}. Name another axis "
+                f"with --permute {name}:AXIS, or add --no-permute {name}."
+            )

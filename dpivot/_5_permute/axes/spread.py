@@ -1,0 +1,126 @@
+"""Does an axis hold components? Relabelling shrinks the spread along one that does, and widens it otherwise."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import Enum
+from itertools import combinations
+from math import prod
+
+import numpy as np
+
+from dpivot._5_permute.problem import Relabelling
+from dpivot._chain.subset import Subset
+from dpivot._chain.variable import Variable
+from dpivot._kernels.permute import permute
+
+SAMPLED_DRAWS, FEWEST_DRAWS = 1024, 16
+SAMPLED_VALUES, READ_BYTES = 1 << 19, 256 << 20
+BATCHES = 16
+# An answer needs a gain of so many standard errors, and of this share of the spread.
+STANDARD_ERRORS, LEAST_GAIN = 5.0, 0.01
+MOST_AXES = 4
+
+
+class Answer(Enum):
+    COMPONENTS = "relabelling shrinks the spread"
+    OTHER = "relabelling widens the spread"
+    SAME = "relabelling changes no value"
+    OPEN = "the draws do not tell"
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Kept draws with the `usual` permutation and, marked by `moves`, with any other."""
+
+    draws: np.ndarray
+    permutation: np.ndarray
+    moves: np.ndarray
+    usual: np.ndarray
+
+    @classmethod
+    def of(cls, relabelling: Relabelling, kept: Subset) -> Sample:
+        permutation, step = relabelling.permutation, 1 << 18
+        kinds, counts = np.unique(permutation[kept.spread(SAMPLED_DRAWS)], axis=0, return_counts=True)
+        usual, moves = kinds[np.argmax(counts)], np.zeros(len(permutation), bool)
+        for start in range(0, len(moves), step):
+            for group, label in enumerate(usual):
+                moves[start : start + step] |= permutation[start : start + step, group] != label
+        parts = [Subset.of(kept.mask & mask).spread(SAMPLED_DRAWS) for mask in (moves, ~moves)]
+        draws = np.sort(np.concatenate(parts))
+        return cls(draws, permutation[draws].astype(np.int64), moves[draws], usual.astype(np.int64))
+
+    def thinned(self, most: int, below: int) -> Sample:
+        """At most so many draws of either kind, among those whose raw labels are all `below`."""
+        fits = self.permutation.max(axis=1) < below
+        rows = np.sort(
+            np.concatenate([Subset.of(fits & mask).spread(most) for mask in (self.moves, ~self.moves)])
+        )
+        return Sample(self.draws[rows], self.permutation[rows], self.moves[rows], self.usual)
+
+
+def weigh(question: tuple[Variable, Sequence[int]], sample: Sample) -> dict[int, Answer]:
+    """The answer for each of some axes of a variable."""
+    variable, axes = question
+    if variable.dtype.kind not in "biuf" or len(axes) > MOST_AXES or 0 in variable.shape:
+        return dict.fromkeys(axes, Answer.OPEN)
+    corner = tuple(min(length, max(32, int(sample.permutation.max()) + 1)) for length in variable.shape)
+    most = min(
+        SAMPLED_DRAWS,
+        max(FEWEST_DRAWS, min(SAMPLED_VALUES // prod(corner), READ_BYTES // variable.draw_bytes)),
+    )
+    shortest = min(variable.shape[axis] for axis in axes)
+    sample = sample.thinned(most, shortest)
+    if not sample.moves.any() or sample.usual.max() >= shortest:
+        return dict.fromkeys(axes, Answer.OPEN)
+    step, index = max(1, (32 << 20) // variable.draw_bytes), (slice(None), *map(slice, corner))
+    parts = [
+        variable.take(sample.draws[at : at + step])[index].copy() for at in range(0, len(sample.draws), step)
+    ]
+    ranks = _ranks(np.concatenate(parts))
+    choices = [frozenset(each) for size in range(len(axes) + 1) for each in combinations(axes, size)]
+    spreads = {choice: _distances(ranks, sample, axes, choice) for choice in choices}
+    best = min(choices, key=lambda choice: spreads[choice].sum())
+    answers = {}
+    for axis in axes:
+        rivals = [spreads[choice] for choice in choices if (axis in choice) != (axis in best)]
+        if np.array_equal(*(_arrange(ranks, sample, axes, choice) for choice in (best, best ^ {axis}))):
+            answers[axis] = Answer.SAME
+        elif all(_beats(spreads[best], rival, sample.moves) for rival in rivals):
+            answers[axis] = Answer.COMPONENTS if axis in best else Answer.OTHER
+        else:
+            answers[axis] = Answer.OPEN
+    return answers
+
+
+def _ranks(values: np.ndarray) -> np.ndarray:
+    """Ranks among all values, so that a few wild draws from the prior weigh no more than others."""
+    _, inverse, counts = np.unique(values, return_inverse=True, return_counts=True)
+    return (np.cumsum(counts) - counts / 2)[inverse].reshape(values.shape)
+
+
+def _arrange(values: np.ndarray, sample: Sample, axes: Sequence[int], chosen: frozenset[int]) -> np.ndarray:
+    still = np.broadcast_to(sample.usual, sample.permutation.shape)
+    for axis in axes:
+        values = permute(values, sample.permutation if axis in chosen else still, axis)
+    return values.reshape(len(values), -1)
+
+
+def _distances(values: np.ndarray, sample: Sample, axes: Sequence[int], chosen: frozenset[int]) -> np.ndarray:
+    """Each draw's distance from the centre, with the `chosen` axes relabelled."""
+    arranged = _arrange(values, sample, axes, chosen)
+    return np.abs(arranged - arranged.mean(axis=0)).mean(axis=1)
+
+
+def _beats(own: np.ndarray, rival: np.ndarray, moves: np.ndarray) -> bool:
+    gain = rival - own
+    if gain.sum() <= LEAST_GAIN * rival[moves].sum():
+        return False
+    if np.count_nonzero(moves) < 4 * BATCHES:
+        # Too few to estimate the error from: the gain must stand out among single draws.
+        error = own.std() / np.sqrt(min(4, np.count_nonzero(moves)))
+        return bool(gain[moves].mean() > STANDARD_ERRORS * error)
+    # Means of consecutive draws allow for autocorrelation.
+    batches = np.array([part.mean() for part in np.array_split(gain[moves], BATCHES)])
+    return bool(batches.mean() > STANDARD_ERRORS * batches.std(ddof=1) / np.sqrt(BATCHES))

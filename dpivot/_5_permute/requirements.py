@@ -1,0 +1,62 @@
+"""What must hold before a relabeller runs, and after."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from dpivot._3_partition.given import given_partition, is_named
+from dpivot._5_permute.pivotal import given_pivots
+from dpivot._5_permute.problem import Problem, Relabelling, Status
+from dpivot._chain.source import Source
+from dpivot._errors import InputError
+from dpivot._options import MethodOptions
+
+
+def require_sound_options(source: Source, options: MethodOptions) -> None:
+    """What can be refused without a pass over the chain."""
+    if options.order_by is not None:
+        source.parameter(options.order_by, "--order-by")
+    if options.method != "pivotal":
+        for flag, is_given in (
+            ("pivots", options.pivots is not None),
+            ("criterion", options.criterion != "auto"),
+        ):
+            if is_given:
+                raise InputError(
+                    f"--{flag} belongs to the pivotal method, not to {options.method}. Leave out one of them."
+                )
+        return
+    if source.units is None:
+        raise source.no_allocations()
+    if options.reference is not None:
+        raise InputError(
+            "--reference does not belong to the pivotal method. Add --method ecr, or leave it out."
+        )
+    if options.pivots is not None:
+        given_pivots(options.pivots, source.units)
+    if not is_named(options.partition):
+        given_partition(options.partition, source.units, source.options)
+
+
+def require_survivors(problem: Problem, relabelling: Relabelling) -> None:
+    if relabelling.kept.any():
+        return
+    groups, counts = (
+        relabelling.groups,
+        [np.count_nonzero(relabelling.status == int(status)) for status in Status],
+    )
+    causes = {
+        Status.MORE_COMPONENTS: f"have more than {groups} non-empty components",
+        Status.FEWER_COMPONENTS: f"have fewer than {groups} non-empty components",
+        Status.PIVOTS_COLLIDE: "give two pivots the same label",
+    }
+    found = ", ".join(f"{counts[status]:,} {cause}" for status, cause in causes.items() if counts[status])
+    usual, options = problem.census.groups(None), problem.options
+    remedies = [f"--groups {usual}, the most frequent number"] * (usual != groups)
+    if counts[Status.PIVOTS_COLLIDE]:
+        is_auto = options.criterion == "auto" and options.pivots is None
+        remedies.append("fewer --groups" if is_auto else "the pivots of --criterion auto")
+    remedies += ["--keep-all, which assigns the dropped draws"]
+    raise InputError(
+        f"No draw survives: of {len(relabelling.status):,}, {found}. Try {'; or '.join(remedies)}."
+    )

@@ -1,0 +1,74 @@
+"""``dpivot inspect``."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from dpivot._8_diagnose.words import counted
+from dpivot._cli import flags
+from dpivot._cli.terminal import Terminal
+from dpivot._errors import listing
+
+MOST_VARIABLES = 60
+
+
+@flags.command(flags.LABELS, flags.AXES, flags.METHOD, flags.CHOICES, flags.FILES, flags.PLACE)
+def inspect(
+    terminal: Terminal, options: dict[str, Any], inputs: flags.Inputs, as_json: flags.AsJson = False
+) -> None:
+    """Show what would be permuted, the plan and its memory."""
+    from dpivot import _inspect
+
+    found = _inspect.inspect(inputs, options | {"progress": terminal.progress})
+    if as_json:
+        return terminal.say_json(found)
+    units = f" of {counted(found['units'], 'unit')}" if found["units"] else ""
+    lengths = listing(f"{chain['draws']:,}" for chain in found["chains"])
+    terminal.say(
+        f"{found['format']}: {counted(found['draws'], 'draw')}{units} in {counted(len(found['chains']), 'chain')}"
+        + f" ({lengths})" * (len(found["chains"]) > 1),
+        style="bold",
+    )
+    rows = [
+        (_with_shape(name, each), each["dtype"], each["role"]) for name, each in found["variables"].items()
+    ]
+    width = min(48, max(len(name) for name, _, _ in rows))
+    terminal.say(*(f"  {name:{width}}  {dtype:8} {role}" for name, dtype, role in rows[:MOST_VARIABLES]))
+    terminal.say(*[f"  and {len(rows) - MOST_VARIABLES:,} more"] * (len(rows) > MOST_VARIABLES))
+    if found["plan"]:
+        _show_plan(terminal, found["plan"])
+    terminal.notes(found["notes"])
+    for obstacle in found["obstacles"]:
+        terminal.warn(f"dpivot relabel would stop. {obstacle}")
+
+
+def _with_shape(name: str, variable: dict[str, Any]) -> str:
+    sizes = ", ".join(
+        f"{dim}: {size:,}" for dim, size in zip(variable["dims"], variable["shape"], strict=True)
+    )
+    return f"{name} ({sizes})" if sizes else name
+
+
+def _show_plan(terminal: Terminal, plan: dict[str, Any]) -> None:
+    from dask.utils import format_bytes
+
+    terminal.say("")
+    terminal.say(
+        f"Plan, on {counted(plan['threads'], 'thread')}, {'with' if plan['matrix'] else 'without'} the co-clustering matrix",
+        style="bold",
+    )
+    terminal.say(f"  {'pass':32} {'tasks':>8} {'bytes':>12}")
+    terminal.say(
+        *(
+            f"  {each['title']:32} {each['tasks']:8,} {format_bytes(each['bytes']):>12}"
+            for each in plan["passes"]
+        )
+    )
+    where = "" if plan["worker_memory"] is None else " on the driver"
+    terminal.say(
+        f"Projected memory{where}: at most {format_bytes(plan['memory'])}, of {format_bytes(plan['memory_limit'])}."
+    )
+    if plan["worker_memory"] is not None:
+        terminal.say(
+            f"On each worker: at most {format_bytes(plan['worker_memory'])}, of {format_bytes(plan['worker_memory_limit'])}."
+        )

@@ -1,0 +1,139 @@
+"""Results go to standard output; progress, notes, warnings and errors to standard error."""
+
+from __future__ import annotations
+
+import errno
+import json
+import logging
+import math
+import sys
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import typer
+
+from dpivot._8_diagnose.words import plain
+from dpivot._errors import InputError, RelabellingWarning, RunError
+
+RESUME = "Run the same command again to resume; finished work is kept."
+
+
+class Terminal(logging.Handler):
+    """All text is printed as it is: none is markup, and control codes are written out."""
+
+    def __init__(self, quiet: bool) -> None:
+        from rich.console import Console
+
+        super().__init__(logging.WARNING if quiet else logging.INFO)
+        settings: dict[str, Any] = {"markup": False, "highlight": False, "emoji": False}
+        self.out, self.err = Console(**settings), Console(stderr=True, **settings)
+        self.quiet, self._warned = quiet, set[str]()
+        self._bars: Any = None
+        self._titles: dict[str, Any] = {}
+
+    def progress(self, title: str, done: int, total: int) -> None:
+        if self.quiet or not self.err.is_terminal:
+            return
+        if self._bars is None:
+            from rich import progress
+
+            columns = (
+                progress.TextColumn("{task.description}", markup=False),
+                progress.BarColumn(),
+                progress.TaskProgressColumn(),
+                progress.TimeElapsedColumn(),
+            )
+            self._bars = progress.Progress(*columns, console=self.err, transient=True, redirect_stdout=False)
+            self._bars.start()
+        if title not in self._titles:
+            if len(self._titles) >= 8:
+                self._bars.remove_task(self._titles.pop(next(iter(self._titles))))
+            self._titles[title] = self._bars.add_task(title)
+        self._bars.update(self._titles[title], completed=done, total=total)
+
+    def stop_progress(self) -> None:
+        if self._bars is not None:
+            self._bars.stop()
+            self._bars, self._titles = None, {}
+
+    def say(self, *parts: Any, style: str | None = None) -> None:
+        """Lines of text, or renderables."""
+        self.stop_progress()
+        for part in parts:
+            if isinstance(part, str):
+                self.out.print(_lines(part), style=style, soft_wrap=True)
+            else:
+                self.out.print(part)
+
+    def say_json(self, value: Any) -> None:
+        self.stop_progress()
+        print(json.dumps(_finite(value), indent=2))
+
+    def notes(self, notes: Iterable[str]) -> None:
+        for note in () if self.quiet else notes:
+            self.aside(f"Note: {note}")
+
+    def warn(self, text: str) -> None:
+        if text not in self._warned:
+            self._warned.add(text)
+            self.aside(f"Warning: {text}", "yellow")
+
+    def aside(self, text: str, style: str | None = None) -> None:
+        self.err.print(_lines(text), style=style, soft_wrap=True)
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.aside(record.getMessage())
+
+
+@contextmanager
+def session(quiet: bool) -> Iterator[Terminal]:
+    """Ends in exit 2 for what the user must mend, and 1 for a failed run."""
+    terminal, log = Terminal(quiet), logging.getLogger("dpivot")
+    log.addHandler(terminal)
+    log.setLevel(logging.INFO)
+    failure: tuple[int, str] | None = None
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", RelabellingWarning)
+        try:
+            yield terminal
+        except InputError as error:
+            failure = 2, str(error)
+        except RunError as error:
+            failure = 1, str(error)
+        except BrokenPipeError:
+            raise
+        except OSError as error:
+            remedy = "Free some space. " if error.errno in (errno.ENOSPC, errno.EDQUOT) else ""
+            failure = 1, f"{error}. {remedy}{RESUME}"
+        except MemoryError:
+            failure = 1, f"Memory ran out. Give a lower --memory-limit. {RESUME}"
+        except KeyboardInterrupt:
+            failure = 130, f"Interrupted. {RESUME}"
+        finally:
+            terminal.stop_progress()
+            log.removeHandler(terminal)
+    if failure:
+        terminal.aside(f"Error: {failure[1]}", "red")
+        raise typer.Exit(failure[0])
+    for each in caught:
+        if each.category is RelabellingWarning:
+            terminal.warn(str(each.message))
+        else:
+            sys.stderr.write(warnings.formatwarning(each.message, each.category, each.filename, each.lineno))
+
+
+def _lines(text: str) -> str:
+    return "\n".join(map(plain, text.split("\n")))
+
+
+def _finite(value: Any) -> Any:
+    """JSON has no NaN."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {str(key): _finite(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(each) for each in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

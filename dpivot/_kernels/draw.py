@@ -1,0 +1,35 @@
+"""Labels drawn from class probabilities."""
+
+import numpy as np
+
+from dpivot._kernels.jit import kernel
+
+
+@kernel
+def _mix(state: np.uint64) -> np.uint64:
+    """The output function of SplitMix64."""
+    state += np.uint64(0x9E3779B97F4A7C15)
+    state = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    state = (state ^ (state >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return state ^ (state >> np.uint64(31))
+
+
+@kernel
+def draw_labels(weights: np.ndarray, start: int, seed: int, first_label: int, labels: np.ndarray) -> None:
+    """Draw ``labels[draw, unit]`` in proportion to ``weights[draw, unit, :]``.
+
+    Each random number is a hash of the seed, the draw's position `start + draw` and the unit, so that the
+    labels do not depend on how the chain is cut.
+    """
+    for draw in range(len(weights)):
+        stream = _mix(_mix(np.uint64(seed)) + np.uint64(start + draw))
+        for unit in range(weights.shape[1]):
+            own, total = weights[draw, unit], 0.0
+            for weight in own:
+                total += weight
+            target = total * (_mix(stream ^ _mix(np.uint64(unit))) >> np.uint64(11)) * 2.0**-53
+            label, below = 0, 0.0
+            for component in range(len(own) - 1):
+                below += own[component]
+                label += below <= target
+            labels[draw, unit] = first_label + label

@@ -1,0 +1,187 @@
+"""One Zarr array, of version 2 or 3, that never takes a lost chunk for fill values unasked."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import product
+from math import prod
+from typing import Any, Literal
+
+import numpy as np
+
+from dpivot._errors import InputError
+from dpivot._storage.codecs import Corrupt, Plain, checksum_of, numeric_dtype
+from dpivot._storage.location import Location
+
+REQUESTS_AT_ONCE = 8
+
+
+@dataclass(frozen=True, eq=False)
+class ZarrArray:
+    """`requires` says which absence is damage: of any chunk, of a whole draw, or of nothing.
+
+    `draw_axes` are the axes that count chains and draws. `checksums` are those that the chunks must have.
+    """
+
+    location: Location
+    metadata: Mapping[str, Any]
+    requires: Literal["chunks", "draws", "nothing"] = "nothing"
+    draw_axes: tuple[int, ...] = ()
+    checksums: np.ndarray | None = None
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(self.metadata["shape"])
+
+    @cached_property
+    def _plain(self) -> Plain | None:
+        return Plain.of(self.metadata)
+
+    @cached_property
+    def dtype(self) -> np.dtype[Any]:
+        if (dtype := numeric_dtype(self.metadata)) is None:
+            from dpivot._storage.zarr_python import open_array
+
+            dtype = np.dtype(open_array(self.location, self.metadata).dtype)
+        return np.dtype(object) if dtype.kind in "UT" else dtype.newbyteorder("=")
+
+    @property
+    def objects(self) -> tuple[int, ...]:
+        """The shape of a stored object: a chunk, or a shard."""
+        if self.metadata["zarr_format"] == 2:
+            return tuple(self.metadata["chunks"])
+        return tuple(self.metadata["chunk_grid"]["configuration"]["chunk_shape"])
+
+    @property
+    def chunks(self) -> tuple[int, ...]:
+        """The shape of what is decoded at once."""
+        first = self.metadata.get("codecs", [{}])[0]
+        return (
+            tuple(first["configuration"]["chunk_shape"])
+            if first.get("name") == "sharding_indexed"
+            else self.objects
+        )
+
+    @property
+    def chunk_bytes(self) -> int:
+        return prod(self.chunks) * self.dtype.itemsize
+
+    @property
+    def grid(self) -> tuple[int, ...]:
+        return tuple(
+            -(-length // max(1, step)) for length, step in zip(self.shape, self.objects, strict=True)
+        )
+
+    @property
+    def fill(self) -> Any:
+        fill = self.metadata.get("fill_value")
+        if isinstance(fill, list):
+            return complex(*map(float, fill))
+        if isinstance(fill, str) and fill.startswith("0x"):
+            return np.frombuffer(bytes.fromhex(fill[2:]), self.dtype.newbyteorder(">"))[0]
+        return float(fill) if isinstance(fill, str) else fill or 0
+
+    def key(self, place: tuple[int, ...]) -> str:
+        if self.metadata["zarr_format"] == 2:
+            return (self.metadata.get("dimension_separator") or ".").join(map(str, place)) or "0"
+        encoding = self.metadata["chunk_key_encoding"]
+        is_old = encoding["name"] == "v2"
+        separator = encoding.get("configuration", {}).get("separator", "." if is_old else "/")
+        return (separator.join(map(str, place)) or "0") if is_old else separator.join(["c", *map(str, place)])
+
+    def __getitem__(self, index: tuple[int | slice, ...]) -> np.ndarray:
+        """Whole numbers and forward slices for the first axes."""
+        index = (*index, *[slice(None)] * (len(self.shape) - len(index)))
+        picked = [range(length)[each] for each, length in zip(index, self.shape, strict=True)]
+        box = [range(each, each + 1) if isinstance(each, int) else each for each in picked]
+        if not all(box):
+            values = np.empty([len(each) for each in box], self.dtype)
+        else:
+            values = self._read_plain(box, self._plain) if self._plain else self._read_by_library(box)
+        return values.reshape([len(each) for each in picked if not isinstance(each, int)])
+
+    def _read_plain(self, box: list[range], codecs: Plain) -> np.ndarray:
+        values, chunks = np.empty([len(each) for each in box], self.dtype), self.objects
+        pieces = list(product(*(_overlaps(each, step) for each, step in zip(box, chunks, strict=True))))
+        places = [tuple(number for number, _, _ in piece) for piece in pieces]
+        written = np.zeros([len(box[axis]) for axis in self.draw_axes], bool)
+        for piece, place, data in zip(pieces, places, self._fetch(places), strict=True):
+            target = values[(*(into for _, _, into in piece), ...)]
+            if data is None:
+                if self.requires == "chunks":
+                    raise self._damaged(place, "it is missing")
+                target[...] = self.fill
+                continue
+            if self.checksums is not None and checksum_of(data) != self.checksums[place]:
+                raise self._damaged(place, "it is not the one that was written with this store")
+            written[tuple(piece[axis][2] for axis in self.draw_axes)] = True
+            is_whole = target.shape == chunks and target.flags.c_contiguous
+            chunk = target if is_whole else np.empty(chunks, self.dtype)
+            try:
+                codecs.decode(data, chunk)
+            except Corrupt as fault:
+                raise self._damaged(place, str(fault)) from None
+            if not is_whole:
+                target[...] = chunk[tuple(part for _, part, _ in piece)]
+        self._require_written(written, box)
+        return values
+
+    def _fetch(self, places: list[tuple[int, ...]]) -> Iterator[bytes | None]:
+        files = [self.location / self.key(place) for place in places]
+        if self.location.is_local or len(files) == 1:
+            yield from map(Location.read, files)
+            return
+        with ThreadPoolExecutor(REQUESTS_AT_ONCE) as pool:
+            for start in range(0, len(files), 2 * REQUESTS_AT_ONCE):
+                yield from pool.map(Location.read, files[start : start + 2 * REQUESTS_AT_ONCE])
+
+    def _read_by_library(self, box: list[range]) -> np.ndarray:
+        from dpivot._storage.zarr_python import read_box
+
+        values = read_box(self.location, self.metadata, box, self.requires == "chunks").astype(
+            self.dtype, copy=False
+        )
+        if self.requires == "draws":
+            # Draws that are all fill may be absent from a shard. With another fill value they would change.
+            others = tuple(axis for axis in range(len(box)) if axis not in self.draw_axes)
+            fill = self.fill
+            if ((values == fill) if fill == fill else np.isnan(values)).all(axis=others).any():
+                other = self.dtype.type(fill == 0).item()
+                again = read_box(self.location, {**self.metadata, "fill_value": other}, box, False)
+                self._require_written(~((again == other) & (values != other)).all(axis=others), box)
+        return values
+
+    def _require_written(self, written: np.ndarray, box: list[range]) -> None:
+        if self.requires == "draws" and not written.all():
+            first = np.argwhere(~written)[0]
+            raise self.never_written([box[axis][at] for axis, at in zip(self.draw_axes, first, strict=True)])
+
+    def never_written(self, position: list[int], remedy: str = "") -> InputError:
+        place = f"chain {position[0]}, draw {position[1]}" if len(position) > 1 else f"draw {position[0]}"
+        return InputError(
+            f"A chunk of whole draws is missing from {self.location}, at {place} (positions from 0): the sampler "
+            f"did not finish, or a file was lost. Restore the store{remedy}. If those draws really are all "
+            f"{self.fill}, which some writers do not store, add --trust-fill."
+        )
+
+    def _damaged(self, place: tuple[int, ...], reason: str) -> InputError:
+        return InputError(
+            f"The chunk {self.location / self.key(place)} is damaged: {reason}. Restore it, or make the store again."
+        )
+
+
+def _overlaps(wanted: range, step: int) -> Iterator[tuple[int, slice, slice]]:
+    """For each chunk along an axis: its number, the part of it that is wanted, and where that goes."""
+    done = 0
+    while done < len(wanted):
+        number, first = divmod(wanted[done], step)
+        count = min(len(wanted) - done, len(range(first, step, wanted.step)))
+        yield (
+            number,
+            slice(first, first + (count - 1) * wanted.step + 1, wanted.step),
+            slice(done, done + count),
+        )
+        done += count

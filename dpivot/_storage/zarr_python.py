@@ -1,0 +1,61 @@
+"""Sharded arrays, text and rare codecs are read by zarr-python, through a `Location`."""
+
+from __future__ import annotations
+
+import asyncio
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import zarr
+from zarr.abc.store import OffsetByteRequest, RangeByteRequest, SuffixByteRequest
+from zarr.storage import MemoryStore, StorePath, WrapperStore
+
+from dpivot._errors import InputError, RunError
+from dpivot._storage.codecs import needs_pickle
+from dpivot._storage.location import Location
+
+
+class _Chunks(WrapperStore[MemoryStore]):
+    """Serves chunks alone. The metadata is given apart, as it was when the input was opened and checked."""
+
+    def __init__(self, location: Location, requires_all: bool) -> None:
+        super().__init__(MemoryStore(read_only=True))
+        self._location, self._requires_all = location, requires_all
+
+    async def get(self, key: str, prototype: Any = None, byte_range: Any = None) -> Any:
+        start = stop = None
+        if isinstance(byte_range, RangeByteRequest):
+            start, stop = byte_range.start, byte_range.end
+        elif isinstance(byte_range, OffsetByteRequest):
+            start = byte_range.offset
+        elif isinstance(byte_range, SuffixByteRequest):
+            start = -byte_range.suffix
+        data = await asyncio.to_thread((self._location / key).read, start, stop)
+        if data is None and self._requires_all:
+            raise InputError(
+                f"The chunk {self._location / key} is damaged: it is missing. Restore it, or make the store again."
+            )
+        return None if data is None else prototype.buffer.from_bytes(data)
+
+
+def open_array(location: Location, metadata: Mapping[str, Any], requires_all: bool = False) -> Any:
+    assert not needs_pickle(metadata)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # of data types and codecs outside the specification
+        return zarr.Array.from_dict(StorePath(_Chunks(location, requires_all)), dict(metadata))
+
+
+def read_box(
+    location: Location, metadata: Mapping[str, Any], box: list[range], requires_all: bool
+) -> np.ndarray:
+    index = tuple(slice(each.start, each.stop, each.step) for each in box)
+    try:
+        return np.asarray(open_array(location, metadata, requires_all)[index])
+    except (InputError, RunError, OSError, MemoryError):
+        raise
+    except Exception as error:  # each codec has errors of its own
+        raise InputError(
+            f"A chunk of {location} cannot be decoded ({error}). Restore it, or make the store again."
+        ) from None
