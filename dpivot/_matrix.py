@@ -119,7 +119,8 @@ def partition(
     allocations : Chain or array (draw, unit), optional
         The sampled partitions, among which "binder" and "pear" then search too.
     binder_cost : float
-        The cost of joining two units that a draw has apart; separating two that it has together costs the rest of 1.
+        The cost of joining two units that a draw has apart; separating two that it has together costs the
+        rest of 1.
 
     Examples
     --------
@@ -195,7 +196,8 @@ def _same_units(allocations: Any, similarity: Similarity) -> Source:
     source = _with_allocations(open_chain(allocations)._source)
     if source.units != similarity.units:
         raise InputError(
-            f"The allocations have {source.units:,} units and the matrix {similarity.units:,}. Give those of one chain."
+            f"The allocations have {source.units:,} units and the matrix {similarity.units:,}. Give those of "
+            "one chain."
         )
     return source
 

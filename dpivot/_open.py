@@ -48,19 +48,24 @@ def open_chain(source: Any, **options: Any) -> Chain:
     Parameters
     ----------
     source
-        A path or URL; an xarray Dataset, DataArray or DataTree; an InferenceData; a dictionary of arrays shaped
-        (draw, ...) or (chain, draw, ...); an array of labels; or a list of any of these, one for each chain.
+        A path or URL; an xarray Dataset, DataArray or DataTree; an InferenceData; a dictionary of arrays
+        shaped (draw, ...) or (chain, draw, ...); an array of labels; or a list of any of these, one for each
+        chain.
     z, probabilities : str, optional
-        The allocations, or the class probabilities to draw them from. Found unasked where only one variable fits.
+        The allocations, or the class probabilities to draw them from. Found unasked where only one variable
+        fits.
     data : path, name or array (unit, column), optional
     family : str or function, optional
-        Like ``"normal:mean=mu,sd=sigma,weight=w"``. A function takes the data and then parameters by their names
-        in the chain, each with the draws first, and gives the log of weight times density as (draw, unit, component).
+        Like ``"normal:mean=mu,sd=sigma,weight=w"``. A function takes the data and then parameters by their
+        names in the chain, each with the draws first, and gives the log of weight times density as (draw,
+        unit, component).
     first_label : {0, 1}, optional
     component_dim, permute, no_permute : optional
-        Which axes hold components: a dimension's name; ``{"mu": [0]}`` or ``"mu:0"``; names to leave as they are.
+        Which axes hold components: a dimension's name; ``{"mu": [0]}`` or ``"mu:0"``; names to leave as they
+        are.
     components, weight : optional
-        Components in separate variables, like ``{"mu": ["mu_0", "mu_1"]}``; the scalar weight of two components.
+        Components in separate variables, like ``{"mu": ["mu_0", "mu_1"]}``; the scalar weight of two
+        components.
     burn_in, thin, seed : int, optional
         Burn-in and thinning are for each chain.
     segments, complete_draws, trust_fill, encoding, scratch, storage_options : optional

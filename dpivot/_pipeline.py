@@ -57,7 +57,8 @@ def relabel(
     partition : str, path or array (unit,)
         "complete" (the default), "average", "divisive", "binder" or "pear"; or a label for each unit.
     criterion : str
-        "auto" (the default), "maxmaxint", "maxsumint", "minminint", "minminnoint", "minsumnoint", "maxsumdiff" or "mus".
+        "auto" (the default), "maxmaxint", "maxsumint", "minminint", "minminnoint", "minsumnoint",
+        "maxsumdiff" or "mus".
     pivots : sequence of int, optional
         0-based units, one for each group, in place of a criterion.
     method : str
@@ -71,7 +72,8 @@ def relabel(
     binder_cost, mus_candidates, mus_tolerance, reference, max_iterations, memory_limit : optional
         As the flags of these names in ``dpivot relabel --help``.
     cluster : optional
-        An address, a scheduler file, a YAML file, or a Dask cluster or client. By default the active client, if any.
+        An address, a scheduler file, a YAML file, or a Dask cluster or client. By default the active client,
+        if any.
     progress : function, optional
         Called with the title of a pass, the work done, and the total.
     **options

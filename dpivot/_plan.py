@@ -70,8 +70,10 @@ def choose_matrix(source: Source, options: MethodOptions, memory: int) -> tuple[
         return True, []
     if options.criterion not in WITHOUT_MATRIX and options.pivots is None:
         raise InputError(
-            f"--criterion {options.criterion} needs single entries of the co-clustering matrix, which is not formed: "
-            f"{reason}. Choose one of {', '.join(WITHOUT_MATRIX)}; or add --matrix full, which takes {format_bytes(need)}."
+            f"--criterion {options.criterion} needs single entries of the co-clustering matrix, which is not "
+            "formed: "
+            f"{reason}. Choose one of {', '.join(WITHOUT_MATRIX)}; or add --matrix full, which takes "
+            f"{format_bytes(need)}."
         )
     is_sampled = units > SAMPLED_UNITS and options.pivots is None and is_named(options.partition)
     how = f" The partition comes from a sample of about {SAMPLED_UNITS:,} units." * is_sampled
@@ -107,7 +109,8 @@ def require_fit(plan: Plan, source: Source, matrix: bool) -> None:
     )
     remedies += ["give the workers fewer threads"] * (not on_driver and resources.threads_per_process > 1)
     raise InputError(
-        f"The run would take about {format_bytes(need)}{where}, and the limit is {format_bytes(limit)}. {'; or '.join(remedies)}."
+        f"The run would take about {format_bytes(need)}{where}, and the limit is {format_bytes(limit)}. "
+        f"{'; or '.join(remedies)}."
     )
 
 

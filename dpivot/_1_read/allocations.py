@@ -28,13 +28,15 @@ def add_allocations(source: Source) -> Source:
     if name is None:
         if len(fitting) > 1:
             raise InputError(
-                f"Several variables could be the allocations: {listing(fitting)}. Name the right one, like --z {fitting[0]}."
+                f"Several variables could be the allocations: {listing(fitting)}. Name the right one, like "
+                f"--z {fitting[0]}."
             )
         return replace(source, allocation_name=fitting[0]) if fitting else source
     variable = source.parameter(name, "--z")
     if variable.dtype.kind not in "biuf" or not variable.shape or not prod(variable.shape):
         raise InputError(
-            f"--z names {name}, which does not have a number for each unit. Name the variable with the labels."
+            f"--z names {name}, which does not have a number for each unit. Name the variable with the "
+            "labels."
         )
     notes = [
         f"{other} looks like labels too, but is not relabelled: it keeps the raw ones."

@@ -49,11 +49,13 @@ def add_composites(source: Source) -> Source:
         variables = [source.parameter(member, "--components") for member in members]
         if len(set(members)) < max(2, len(members)) or len({each.shape for each in variables}) > 1:
             raise InputError(
-                f"--components has {listing(members)} for {name}. Give two or more different variables of one shape."
+                f"--components has {listing(members)} for {name}. Give two or more different variables of "
+                "one shape."
             )
         if name in source.parameters:
             raise InputError(
-                f"--components calls {listing(members)} {name}, as another variable is called. Write OTHER={','.join(members)}."
+                f"--components calls {listing(members)} {name}, as another variable is called. Write "
+                f"OTHER={','.join(members)}."
             )
         source = replace(
             source, composites={**source.composites, name: Composite(tuple(members), stacked(variables))}

@@ -136,7 +136,8 @@ def _require_support(family: Family, data: np.ndarray) -> None:
     if not is_sound.all():
         unit, column = np.argwhere(~is_sound)[0]
         raise InputError(
-            f"The data are {data[unit, column]} in row {unit + 1}, column {column + 1}, where this family needs "
+            f"The data are {data[unit, column]} in row {unit + 1}, column {column + 1}, where this family "
+            "needs "
             f"{kind}. Mend the data, or choose the columns with columns=NAME+NAME in --family."
         )
 
@@ -181,13 +182,16 @@ def _argument(
         axes = list(named)
     if not axes:
         raise InputError(
-            f"{name} has the shape {shape}, which does not fit {key}= with {components} components and {columns} "
-            "columns of data. Check the names in --family, or choose the columns with columns=NAME+NAME there."
+            f"{name} has the shape {shape}, which does not fit {key}= with {components} components and "
+            f"{columns} "
+            "columns of data. Check the names in --family, or choose the columns with columns=NAME+NAME "
+            "there."
         )
     if len(axes) > 1 and components > 1:
         ways = [f"--no-permute {name}" if axis is None else f"--permute {name}:{axis}" for axis in axes]
         raise InputError(
-            f"{name} has as many components as the data have columns, so its axes are in doubt. Add {' or '.join(ways)}."
+            f"{name} has as many components as the data have columns, so its axes are in doubt. Add "
+            f"{' or '.join(ways)}."
         )
     return _Argument(key, name, None, axes[0], (components, *rest))
 
@@ -220,7 +224,8 @@ def _evaluate(
             return density(data, **values) + np.log(weight)[:, None, :]
     except np.linalg.LinAlgError:
         raise InputError(
-            f"A matrix in --family is not positive definite, in one of the draws {start} to {start + len(weight) - 1}. "
+            f"A matrix in --family is not positive definite, in one of the draws {start} to "
+            f"{start + len(weight) - 1}. "
             "Check that covariance=, precision= or cholesky= is the right word."
         ) from None
 
@@ -231,7 +236,8 @@ def _add_function(source: Source, function: Callable[..., Any], data: np.ndarray
     names = [each.name for each in own if each.default is each.empty or each.name in source.parameters]
     if not names:
         raise InputError(
-            "The family function takes no parameter. Write it like f(data, mu, sigma, w), with the chain's names."
+            "The family function takes no parameter. Write it like f(data, mu, sigma, w), with the chain's "
+            "names."
         )
     inputs = tuple(source.parameter(name, "The family function") for name in names)
     call = partial(_call, function, data[:, 0] if data.shape[1] == 1 else data, names)
@@ -248,7 +254,8 @@ def _call(
     logs = np.asarray(function(data, **dict(zip(names, blocks, strict=True))), np.float64)
     if logs.ndim != 3 or logs.shape[:2] != (len(blocks[0]), len(data)):
         raise InputError(
-            f"The family function gave the shape {logs.shape} for {len(blocks[0])} draws and {len(data):,} units. "
+            f"The family function gave the shape {logs.shape} for {len(blocks[0])} draws and {len(data):,} "
+            "units. "
             "Return the log of weight times density, shaped (draws, units, components)."
         )
     return logs

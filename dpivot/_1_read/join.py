@@ -35,7 +35,8 @@ def join(inputs: Inputs, options: ReadOptions) -> Source:
         notes.append(f"{len(traces)} segments were joined into {len(chains)} chain{'s' * (len(chains) > 1)}.")
     if options.burn_in >= (longest := max(map(len, chains))):
         raise InputError(
-            f"--burn-in {options.burn_in} leaves no draws: the longest chain has {longest:,}. Give a smaller one."
+            f"--burn-in {options.burn_in} leaves no draws: the longest chain has {longest:,}. Give a smaller "
+            "one."
         )
     labels = _chain_names(chains)
     used = {
@@ -73,7 +74,8 @@ def _shared_names(traces: list[Trace], notes: list[str]) -> dict[str, list[str]]
         own, expected = trace.groups.get(POSTERIOR, {}), first.groups.get(POSTERIOR, {})
         if not own:
             raise InputError(
-                f"{trace.source} has no parameters or labels, only the sampler's statistics. Save the draws too."
+                f"{trace.source} has no parameters or labels, only the sampler's statistics. Save the draws "
+                "too."
             )
         if odd := sorted(set(own) ^ set(expected)):
             raise InputError(
@@ -91,7 +93,8 @@ def _shared_names(traces: list[Trace], notes: list[str]) -> dict[str, list[str]]
             if own[name].dims != expected[name].dims and set(own[name].dims) == set(expected[name].dims)
         ):
             raise InputError(
-                f"{name} has its axes in another order in {trace.source} than in {first.source}. Save both alike."
+                f"{name} has its axes in another order in {trace.source} than in {first.source}. Save both "
+                "alike."
             )
     for title in dict.fromkeys(title for trace in traces for title in trace.groups):
         found = [trace.groups.get(title, {}) for trace in traces]
@@ -128,7 +131,8 @@ def _segments(readings: list[Reading], options: ReadOptions) -> list[list[Trace]
     if options.segments:
         if len({len(traces) for traces in files}) > 1:
             raise InputError(
-                "With --segments, every input must have the same chains. Leave out the option, or the odd input."
+                "With --segments, every input must have the same chains. Leave out the option, or the odd "
+                "input."
             )
         return [list(traces) for traces in zip(*files, strict=True)]
     chains: list[list[tuple[int, Trace]]] = []

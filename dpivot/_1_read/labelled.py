@@ -129,7 +129,9 @@ def reading_of(
             elif shared and tuple(shape[dims.index(dim)] for dim in shared) != lengths:
                 if title == POSTERIOR and lead[-1] in dims:
                     raise InputError(
-                        f"{name} in {source} has the shape {shape}, but others have {' x '.join(map(str, lengths))} draws. Give every variable the same chains and draws."
+                        f"{name} in {source} has the shape {shape}, but others have "
+                        f"{' x '.join(map(str, lengths))} draws. Give every variable the same chains and "
+                        "draws."
                     )
                 notes += [f"{title}/{name} is left out: it does not have a value for each draw."] * (
                     0 not in shape

@@ -38,7 +38,8 @@ def add_users_axes(source: Source) -> Source:
     for dim in as_list(options.component_dim):
         if dim not in dims:
             raise InputError(
-                f"--component-dim names {dim!r}, but the dimensions are: {listing(dims, 20)}. Give one of those."
+                f"--component-dim names {dim!r}, but the dimensions are: {listing(dims, 20)}. Give one of "
+                "those."
             )
     return spread_by_name(
         replace(source, known_axes=known, wanted=tuple(wanted)), as_list(options.component_dim)
@@ -88,5 +89,6 @@ def _axis(name: str, variable: Variable, axis: Any) -> int:
         return int(axis)
     axes = listing(f"{number} ({dim})" for number, dim in enumerate(variable.dims))
     raise InputError(
-        f"--permute names axis {axis} of {name}, whose axes after chain and draw are: {axes}. Give one of those."
+        f"--permute names axis {axis} of {name}, whose axes after chain and draw are: {axes}. Give one of "
+        "those."
     )

@@ -46,7 +46,8 @@ def read_zarr(
         ends = _before_gaps(posterior, root, files, warm_up, ends, options)
     if ends != lengths:
         notes.append(
-            f"{source} is unfinished: only {sum(max(0, end - warm_up) for end in ends):,} complete draws are used."
+            f"{source} is unfinished: only {sum(max(0, end - warm_up) for end in ends):,} complete draws are "
+            "used."
         )
     if warm_up:
         notes.append(f"The first {warm_up:,} draws of each chain are warm-up, and are left out.")
@@ -70,7 +71,8 @@ def _labelled(
         chunks, per_request = array.chunks, max(1, BLOCK_BYTES // max(1, array.chunk_bytes))
     except (KeyError, ValueError, TypeError, IndexError) as error:
         raise InputError(
-            f"The metadata of {location} cannot be used ({error!r}). Save the array with regular chunks and a standard data type."
+            f"The metadata of {location} cannot be used ({error!r}). Save the array with regular chunks and "
+            "a standard data type."
         ) from None
     if not location.is_local:  # small chunks are fetched many at a time
         chunks = tuple(length * per_request for length in chunks)
@@ -186,7 +188,8 @@ def _progress(
     if ends != lengths and not (options.complete_draws and complete):
         chain = next(number for number, end in enumerate(ends) if end < lengths[number])
         remedy = (
-            f"Sample again, or add --complete-draws to use the {complete:,} draws that were finished after warm-up."
+            f"Sample again, or add --complete-draws to use the {complete:,} draws that were finished after "
+            "warm-up."
             if complete
             else f"No chain got past its {int(tuning):,} warm-up draws, so there is nothing to use. Sample again."
         )

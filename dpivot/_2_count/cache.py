@@ -1,6 +1,7 @@
 """The bit planes from the first pass, kept in a temporary file so that later passes decode nothing.
 
-The cache serves one process. On a cluster, in a resumed run, or where the disk is short, passes read the input.
+The cache serves one process. On a cluster, in a resumed run, or where the disk is short, passes read the
+input.
 """
 
 from __future__ import annotations

@@ -29,7 +29,8 @@ def given_partition(partition: Any, units: int, options: ReadOptions) -> np.ndar
     )
     if labels.size != units or max(labels.shape, default=1) != units:
         raise InputError(
-            f"The partition has the shape {labels.shape}, and the chain has {units:,} units. Give one label for each."
+            f"The partition has the shape {labels.shape}, and the chain has {units:,} units. Give one label "
+            "for each."
         )
     if labels.dtype.kind == "f" and len(bad := np.flatnonzero(labels != np.floor(labels))):
         raise InputError(

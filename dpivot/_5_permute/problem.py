@@ -48,8 +48,9 @@ class Relabelling:
     """``permutation[h, g]`` is the 0-based raw component that group g takes in draw h; -1 if h is dropped.
 
     The groups may come in any order: they are numbered later. `used_axes` names the component axes that the
-    method itself relied on. `details` goes into the result's attributes, and must be JSON. `arrays` are stored
-    in its ``/relabelling`` group, and are renumbered along any dimension whose name starts with ``component``.
+    method itself relied on. `details` goes into the result's attributes, and must be JSON. `arrays` are
+    stored in its ``/relabelling`` group, and are renumbered along any dimension whose name starts with
+    ``component``.
     """
 
     permutation: np.ndarray

@@ -27,7 +27,8 @@ def order_of_means(problem: Problem, name: str, axes: Axes, apply: Filter) -> np
             axes.permuted[name] = (own[0][1],)
     if name not in axes.permuted or variable.dtype.kind not in "biuf":
         raise InputError(
-            f"--order-by names {name}, which has no numbers along a component axis. Name a permuted variable, "
+            f"--order-by names {name}, which has no numbers along a component axis. Name a permuted "
+            "variable, "
             f"or add --permute {name}:AXIS."
         )
     relabelled = apply.permuted(variable, axes.permuted[name])

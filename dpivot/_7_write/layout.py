@@ -197,5 +197,6 @@ def _shortened(source: Source, relabelling: Relabelling, axes: Axes) -> list[str
     if longest <= relabelling.groups:
         return []
     return [
-        f"The model has {longest} components and the result {relabelling.groups} groups. The others are left out, and weights are not rescaled."
+        f"The model has {longest} components and the result {relabelling.groups} groups. The others are left "
+        "out, and weights are not rescaled."
     ]

@@ -1,7 +1,7 @@
 """One run at a time for each output, on storage that can neither lock nor rename.
 
-Leases are numbered files, made only if absent. A run takes over from a dead one by making the next and deleting
-the old. Every writer checks that its own is still there before each write.
+Leases are numbered files, made only if absent. A run takes over from a dead one by making the next and
+deleting the old. Every writer checks that its own is still there before each write.
 """
 
 from __future__ import annotations

@@ -113,14 +113,16 @@ def _require_free(location: Location, run: str, overwrite: bool) -> Mapping[str,
     own = own_attributes(read_document(location / ROOT)) if ROOT in names else None
     if own is None:
         raise InputError(
-            f"{location} exists and is not a store of dpivot's, so not even --overwrite replaces it. Give another output."
+            f"{location} exists and is not a store of dpivot's, so not even --overwrite replaces it. Give "
+            "another output."
         )
     is_same = own.get("run") == run and (not own.get("complete") or WORK in names)
     if not (overwrite or is_same):
         if own.get("complete"):
             raise InputError(f"{location} exists. Add --overwrite to replace it, or give another output.")
         raise InputError(
-            f"{location} holds an unfinished run whose input or settings were different, so it cannot be resumed. "
+            f"{location} holds an unfinished run whose input or settings were different, so it cannot be "
+            "resumed. "
             "Add --overwrite to start again, or give another output."
         )
     return own
@@ -145,7 +147,8 @@ def _begin(location: Location, run: str, overwrite: bool, fence: Fence) -> Outpu
     else:
         folder, is_resumed = location, is_same
         if not is_same:
-            # The old run's name goes first and the new one's last, so that neither can resume a half-cleared store.
+            # The old run's name goes first and the new one's last, so that neither can resume a half-cleared
+            # store.
             if own is not None:
                 _put(location / ROOT, _unfinished(None))
                 _clear(location)

@@ -35,7 +35,8 @@ def require_shared_scratch(engine: Engine, scratch: str | None) -> None:
         check_workers(engine.resources.client, [], probe)
     except InputError as error:
         raise InputError(
-            f"This input is parsed into {probe.parent.parent}, which not all workers can see. Give an output, a shared "
+            f"This input is parsed into {probe.parent.parent}, which not all workers can see. Give an "
+            "output, a shared "
             f"folder as scratch, or a store made by dpivot convert. ({error})"
         ) from None
     finally:

@@ -51,7 +51,8 @@ class Store:
             raise InputError(f"{cause}. Give the output of dpivot relabel.")
         if root is None or own is None or not own.get("complete"):
             raise InputError(
-                f"{location} is incomplete: its run was stopped, or is still going. Run the same command again "
+                f"{location} is incomplete: its run was stopped, or is still going. Run the same command "
+                "again "
                 "to finish it; the work already done is kept."
             )
         if own["format_version"] > FORMAT_VERSION:
@@ -60,7 +61,8 @@ class Store:
             )
         if (hierarchy := consolidated(location, root)) is None or CHECKSUMS not in root["attributes"]:
             raise InputError(
-                f"The metadata in {location / ROOT} has been rewritten or damaged. Restore it, or make the store again."
+                f"The metadata in {location / ROOT} has been rewritten or damaged. Restore it, or make the "
+                "store again."
             )
         return cls(location, root, hierarchy)
 

@@ -27,7 +27,8 @@ def run_demo(terminal: Terminal, output: str, overwrite: bool) -> tuple[Result, 
     if os.path.exists(page) and not overwrite:
         raise InputError(f"{page} exists. Add --overwrite to replace it, or give another output.")
     terminal.say(
-        f"Gibbs sampling the paper's scenario B: {UNITS} units in 4 groups, {DRAWS:,} draws, labels switching."
+        f"Gibbs sampling the paper's scenario B: {UNITS} units in 4 groups, {DRAWS:,} draws, labels "
+        "switching."
     )
     terminal.notes(["The first run compiles dpivot's kernels, which takes some seconds."])
     chain = dpivot.simulate("B", units=UNITS, draws=DRAWS, seed=SEED)

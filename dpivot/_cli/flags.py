@@ -55,7 +55,8 @@ LABELS: Flags = {
     "family": Flag(
         str,
         "MODEL",
-        "With the data, gives class probabilities: normal:mean=mu,sd=sigma,weight=w; also mvnormal, poisson, bernoulli.",
+        "With the data, gives class probabilities: normal:mean=mu,sd=sigma,weight=w; also mvnormal, poisson, "
+        "bernoulli.",
     ),
     "first_label": Flag(int, "0|1", "Where neither the format nor the values tell."),
     "seed": Flag(int, "N", "For drawn allocations and samples. Default: 0."),
@@ -77,7 +78,8 @@ METHOD: Flags = {
     "method": Flag(
         str,
         "NAME",
-        "pivotal (default), ecr, ecr-iterative-1, ecr-iterative-2, stephens, pra, ordering, data-based or puolamaki-kaski.",
+        "pivotal (default), ecr, ecr-iterative-1, ecr-iterative-2, stephens, pra, ordering, data-based or "
+        "puolamaki-kaski.",
     )
 }
 CHOICES: Flags = {

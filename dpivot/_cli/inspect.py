@@ -25,8 +25,8 @@ def inspect(
     units = f" of {counted(found['units'], 'unit')}" if found["units"] else ""
     lengths = listing(f"{chain['draws']:,}" for chain in found["chains"])
     terminal.say(
-        f"{found['format']}: {counted(found['draws'], 'draw')}{units} in {counted(len(found['chains']), 'chain')}"
-        + f" ({lengths})" * (len(found["chains"]) > 1),
+        f"{found['format']}: {counted(found['draws'], 'draw')}{units} in "
+        f"{counted(len(found['chains']), 'chain')}" + f" ({lengths})" * (len(found["chains"]) > 1),
         style="bold",
     )
     rows = [
@@ -54,7 +54,8 @@ def _show_plan(terminal: Terminal, plan: dict[str, Any]) -> None:
 
     terminal.say("")
     terminal.say(
-        f"Plan, on {counted(plan['threads'], 'thread')}, {'with' if plan['matrix'] else 'without'} the co-clustering matrix",
+        f"Plan, on {counted(plan['threads'], 'thread')}, {'with' if plan['matrix'] else 'without'} the "
+        "co-clustering matrix",
         style="bold",
     )
     terminal.say(f"  {'pass':32} {'tasks':>8} {'bytes':>12}")
@@ -66,9 +67,11 @@ def _show_plan(terminal: Terminal, plan: dict[str, Any]) -> None:
     )
     where = "" if plan["worker_memory"] is None else " on the driver"
     terminal.say(
-        f"Projected memory{where}: at most {format_bytes(plan['memory'])}, of {format_bytes(plan['memory_limit'])}."
+        f"Projected memory{where}: at most {format_bytes(plan['memory'])}, of "
+        f"{format_bytes(plan['memory_limit'])}."
     )
     if plan["worker_memory"] is not None:
         terminal.say(
-            f"On each worker: at most {format_bytes(plan['worker_memory'])}, of {format_bytes(plan['worker_memory_limit'])}."
+            f"On each worker: at most {format_bytes(plan['worker_memory'])}, of "
+            f"{format_bytes(plan['worker_memory_limit'])}."
         )

@@ -62,7 +62,8 @@ def _show(terminal: Terminal, result: Result, frame: pd.DataFrame, found: dpivot
     info = result.info
     units = f" of {counted(info['input']['units'], 'unit')}" if info["input"]["units"] else ""
     terminal.say(
-        f"Read {counted(info['input']['draws'], 'draw')}{units} in {counted(len(info['chains']), 'chain')} ({info['input']['format']})."
+        f"Read {counted(info['input']['draws'], 'draw')}{units} in {counted(len(info['chains']), 'chain')} "
+        f"({info['input']['format']})."
     )
     if info["input"]["drawn_from"]:
         terminal.say(f"The allocations were drawn from {info['input']['drawn_from']}.")

@@ -135,7 +135,8 @@ class Engine:
         """Run `task` over all draws and join the tallies.
 
         An array among `variables` has one row for each draw. A task is given at least one block, and blocks
-        have `least_draws` draws where memory allows. A resumed run must ask for the same passes in the same order.
+        have `least_draws` draws where memory allows. A resumed run must ask for the same passes in the same
+        order.
         """
         sources = {
             name: each if isinstance(each, Variable) else Stored.of(each) for name, each in variables.items()

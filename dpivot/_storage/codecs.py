@@ -47,8 +47,8 @@ class Plain:
             return None
         if metadata.get("storage_transformers"):
             return None
-        order = ">" if first.get("configuration", {}).get("endian") == "big" else "<"
-        return cls(dtype.newbyteorder(order), names[0] if names else None, has_checksum)
+        is_big = first.get("configuration", {}).get("endian") == "big"
+        return cls(dtype.newbyteorder(">" if is_big else "<"), names[0] if names else None, has_checksum)
 
     def decode(self, data: bytes, out: np.ndarray) -> None:
         """Fill a contiguous array that has the shape of a chunk."""

@@ -35,7 +35,8 @@ class _Chunks(WrapperStore[MemoryStore]):
         data = await asyncio.to_thread((self._location / key).read, start, stop)
         if data is None and self._requires_all:
             raise InputError(
-                f"The chunk {self._location / key} is damaged: it is missing. Restore it, or make the store again."
+                f"The chunk {self._location / key} is damaged: it is missing. Restore it, or make the store "
+                "again."
             )
         return None if data is None else prototype.buffer.from_bytes(data)
 

@@ -90,7 +90,8 @@ def find_axes(problem: Problem, relabelling: Relabelling) -> Axes:
     for name, axis in list(doubtful):
         if sample.moves.any() and lengths and _are_weights(variables[name], sample):
             notes.append(
-                f"{name} was taken for the weights, since it sums to one; if it is not, add --no-permute {name}."
+                f"{name} was taken for the weights, since it sums to one; if it is not, add --no-permute "
+                f"{name}."
             )
             doubtful.remove((name, axis))
             found.add((name, axis))
@@ -227,6 +228,7 @@ def _check_lengths(
                 raise unknown_first_label(problem.source, census.used)
         if length <= highest:
             raise InputError(
-                f"{name} has {length} components, but the chain has at least {highest + 1}. Name another axis "
+                f"{name} has {length} components, but the chain has at least {highest + 1}. Name another "
+                "axis "
                 f"with --permute {name}:AXIS, or add --no-permute {name}."
             )

@@ -45,7 +45,8 @@ def refuse_unnamed_composites(problem: Problem, relabelling: Relabelling, sample
     guilty = [names for names, reply in zip(suspects, replies, strict=True) if reply[0] is Answer.COMPONENTS]
     in_families = {name for names in guilty if len(names) > 1 for name in names}
     lines = [
-        f"  {', '.join(names)}: add {suspects[names][0]}, or {' '.join(f'--no-permute {name}' for name in names)}"
+        f"  {', '.join(names)}: add {suspects[names][0]}, or "
+        f"{' '.join(f'--no-permute {name}' for name in names)}"
         for names in guilty
         if len(names) > 1 or names[0] not in in_families
     ]
