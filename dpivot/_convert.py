@@ -17,7 +17,7 @@ from dpivot._storage.location import Location
 
 
 def convert(source: Any, output: str | os.PathLike[str], *, overwrite: bool = False, **options: Any) -> None:
-    """Store the draws as a Zarr chain in ArviZ's layout, chunked for dpivot, so that text is parsed only once.
+    """Store the draws as a Zarr chain in ArviZ's layout, chunked for dpivot, so that text is parsed once.
 
     Chains of equal length are stored as (chain, draw), and others along ``sample``. Nothing is relabelled.
 

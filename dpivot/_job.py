@@ -1,4 +1,4 @@
-"""What surrounds the work of every command that reads a chain: its output, its cluster, and its input's place."""
+"""What surrounds the work on a chain: its output, its cluster, and the place of its input."""
 
 from __future__ import annotations
 
@@ -43,7 +43,8 @@ def start_job(
     """Gives None where an earlier try of this run has already completed the output."""
     source = chain._source
     with ExitStack() as stack:
-        output = target and stack.enter_context(claim(target, run, overwrite, input_files(source, *settings)))
+        inputs = input_files(source, *settings)
+        output = stack.enter_context(claim(target, run, overwrite, inputs)) if target else None
         if output is not None and output.is_done:
             yield None
             return

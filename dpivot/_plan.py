@@ -38,7 +38,10 @@ class Pass(NamedTuple):
 
 @dataclass(frozen=True)
 class Plan:
-    """`driver` and `worker` are peaks in bytes. Without a cluster there is one process, and they are equal."""
+    """`driver` and `worker` are peaks in bytes.
+
+    Without a cluster there is one process, and they are equal.
+    """
 
     passes: list[Pass]
     driver: int

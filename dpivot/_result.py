@@ -67,7 +67,7 @@ class Result:
 
     @property
     def membership(self) -> xr.DataArray | None:
-        """The share of kept draws with each unit in each group, as (unit, component); None without allocations."""
+        """The share of kept draws with each unit in each group: (unit, component), or None."""
         import xarray as xr
 
         shares = self._record.array("membership")
@@ -84,7 +84,7 @@ class Result:
 
     @cached_property
     def relabelling(self) -> xr.Dataset:
-        """Each draw's ``status`` and ``permutation``, the ``partition``, and the rest of that stored group; lazy."""
+        """The stored group of this name, lazily: ``status``, ``permutation``, ``partition`` and more."""
         return self._record.dataset(RELABELLING)
 
     def summary(self, var_names: str | Sequence[str] | None = None) -> pd.DataFrame:
@@ -103,7 +103,10 @@ class Result:
         return diagnose(self._record, self.summary())
 
     def to_arviz(self) -> xr.DataTree:
-        """The groups as (chain, draw), lazily. Chains are cut to the shortest, and a warning says what that costs."""
+        """The groups as (chain, draw), lazily.
+
+        Chains are cut to the shortest, and a warning says what that costs.
+        """
         tree, cut = self._record.by_chain()
         self._warn_of_cut(cut)
         return tree
@@ -132,7 +135,8 @@ class Result:
 
     def _warn_of_cut(self, cut: int) -> None:
         if cut:
-            message = f"Cutting the chains to the shortest leaves out {cut:,} of the {len(self._record):,} kept draws."
+            kept = len(self._record)
+            message = f"Cutting the chains to the shortest leaves out {cut:,} of the {kept:,} kept draws."
             warnings.warn(message, RelabellingWarning, stacklevel=3)
 
     def __repr__(self) -> str:

@@ -22,7 +22,10 @@ Stamps = Mapping[str, str] | None
 
 @dataclass(frozen=True)
 class Inputs:
-    """`fingerprint` changes when a file does. It is None where that cannot be known, as for objects in memory."""
+    """`fingerprint` changes when a file does.
+
+    It is None where that cannot be known, as for objects in memory.
+    """
 
     readings: list[Reading]
     fingerprint: str | None

@@ -69,7 +69,7 @@ def join(inputs: Inputs, options: ReadOptions) -> Source:
 
 def _shared_names(traces: list[Trace], notes: list[str]) -> dict[str, list[str]]:
     """The variables that every trace has. Those of the posterior must be the same in all."""
-    first, names = traces[0], {}
+    first, names = traces[0], dict[str, list[str]]()
     for trace in traces:
         own, expected = trace.groups.get(POSTERIOR, {}), first.groups.get(POSTERIOR, {})
         if not own:
@@ -205,7 +205,8 @@ def _fit_to_store(
         )
 
     fitted: tuple[dict[str, dict[str, Any]], dict[str, dict[str, Any]]] = ({}, {})
-    for given, made in zip((groups, constants), fitted, strict=True):
+    both: list[Mapping[str, Mapping[str, Any]]] = [groups, constants]
+    for given, made in zip(both, fitted, strict=True):
         for title, arrays in given.items():
             own = made[safe_name(title)] = {}
             for name, each in arrays.items():

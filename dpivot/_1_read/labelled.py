@@ -19,7 +19,8 @@ from dpivot._options import ReadOptions
 CHAIN_DIMS = ("chain", "chains")
 DRAW_DIMS = ("draw", "draws", "iteration", "iterations", "iter", "sample", "samples")
 LARGEST_CONSTANT = 256 << 20
-FIRST_LABELS = {"pymc": 0, "pymc3": 0, "numpyro": 0, "pyro": 0, "nutpie": 0, "cmdstanpy": 1, "cmdstan": 1, "stan": 1, "pystan": 1, "pyjags": 1, "turing": 1}  # fmt: skip
+FIRST_LABELS = dict.fromkeys(("pymc", "pymc3", "numpyro", "pyro", "nutpie"), 0)
+FIRST_LABELS |= dict.fromkeys(("cmdstanpy", "cmdstan", "stan", "pystan", "pyjags", "turing"), 1)
 
 
 @dataclass(frozen=True, eq=False)

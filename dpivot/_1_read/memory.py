@@ -124,9 +124,9 @@ def _labelled(name: str, value: Any, is_coordinate: bool) -> Labelled:
             raise InputError(f"The size of {name} is not known. Call compute_chunk_sizes() on it.")
         return Labelled(_Graph(value), None, {}, value.chunksize, is_coordinate)
     if hasattr(value, "chunks") and hasattr(value, "shape"):  # of Zarr or h5py
-        dims = getattr(getattr(value, "metadata", None), "dimension_names", None)
+        names = getattr(getattr(value, "metadata", None), "dimension_names", None)
         return Labelled(
-            _Lazy(value, value.shape, np.dtype(value.dtype)), dims, {}, value.chunks, is_coordinate
+            _Lazy(value, value.shape, np.dtype(value.dtype)), names, {}, value.chunks, is_coordinate
         )
     if np.ma.is_masked(value):
         value = value.astype(np.float64).filled(np.nan)

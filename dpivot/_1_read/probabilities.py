@@ -11,7 +11,7 @@ import numpy as np
 from dpivot._1_read.named_axes import USUAL_DIMS, spread_by_name
 from dpivot._chain.source import Source
 from dpivot._chain.trace import POSTERIOR
-from dpivot._chain.variable import Derived, Variable
+from dpivot._chain.variable import Derived
 from dpivot._errors import InputError, listing
 from dpivot._kernels.draw import draw_labels
 
@@ -54,10 +54,9 @@ def add_probabilities(source: Source) -> Source:
     return with_log_joint(source, logs, f"the {kind} in {name}", is_joint=kind == UNNORMALISED)
 
 
-def with_log_joint(source: Source, logs: Variable, origin: str, is_joint: bool = True) -> Source:
+def with_log_joint(source: Source, logs: Derived, origin: str, is_joint: bool = True) -> Source:
     """Add logs of unnormalised probabilities, and draw the allocations from them if the chain has none."""
-    common = {"dims": logs.dims, "dtype": logs.dtype, "inputs": (logs,)}
-    normalised = Derived(shape=logs.shape, function=partial(_normalised, origin), **common)  # type: ignore[arg-type]
+    normalised = replace(logs, function=partial(_normalised, origin), inputs=(logs,))
     source = replace(source, log_probabilities=normalised, log_joint=logs if is_joint else None)
     if source.allocation_name is not None:
         return source

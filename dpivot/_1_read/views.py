@@ -10,7 +10,16 @@ import numpy as np
 
 Index = tuple[int | slice, ...]
 # Attributes that describe how a file stored the values, and would be wrong in another.
-ENCODING = ("_FillValue", "missing_value", "scale_factor", "add_offset", "dtype", "coordinates", "_Encoding", "_ARRAY_DIMENSIONS")  # fmt: skip
+ENCODING = (
+    "_FillValue",
+    "missing_value",
+    "scale_factor",
+    "add_offset",
+    "dtype",
+    "coordinates",
+    "_Encoding",
+    "_ARRAY_DIMENSIONS",
+)
 
 
 @dataclass(frozen=True, eq=False)

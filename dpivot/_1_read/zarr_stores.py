@@ -80,7 +80,7 @@ def _labelled(
     is_named = (
         dims is not None and len(dims) == len(array.shape) and all(isinstance(dim, str) for dim in dims)
     )
-    return Labelled(array, tuple(dims) if is_named else None, attrs, chunks)
+    return Labelled(array, tuple(dims or ()) if is_named else None, attrs, chunks)
 
 
 def _guarded(
@@ -127,7 +127,8 @@ def _stored_draws(array: ZarrArray, root: Location, files: Collection[str]) -> n
     stored = np.array([prefix + array.key(place) in files for place in np.ndindex(array.grid)], bool).reshape(
         array.grid
     )
-    return stored.any(axis=tuple(axis for axis in range(stored.ndim) if axis not in array.draw_axes))
+    others = tuple(axis for axis in range(stored.ndim) if axis not in array.draw_axes)
+    return np.asarray(stored.any(axis=others))
 
 
 def _before_gaps(
@@ -169,7 +170,7 @@ def _before_gaps(
 def _progress(
     root: Location, hierarchy: Hierarchy, lengths: list[int], options: ReadOptions
 ) -> tuple[int, list[int]]:
-    """From a ZarrTrace's state: the warm-up that is still in the posterior, and each chain's written draws."""
+    """From a ZarrTrace's state: the warm-up still in the posterior, and each chain's written draws."""
     state = hierarchy.arrays_in(STATE)
     if not {"draw_idx", "tuning_steps"} <= set(state) or any(
         needs_pickle(state[name]) for name in ("draw_idx", "tuning_steps")
@@ -191,7 +192,7 @@ def _progress(
             f"Sample again, or add --complete-draws to use the {complete:,} draws that were finished after "
             "warm-up."
             if complete
-            else f"No chain got past its {int(tuning):,} warm-up draws, so there is nothing to use. Sample again."
+            else f"No chain got past its {int(tuning):,} warm-up draws, so none can be used. Sample again."
         )
         raise InputError(
             f"{root} is unfinished: chain {chain} stopped after {int(done[chain]):,} of "

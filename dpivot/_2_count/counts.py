@@ -73,7 +73,7 @@ def strips(units: int) -> list[range]:
 
 
 def count_matrix(labels: Variable, engine: Engine) -> np.ndarray:
-    """The number of draws in which each two units share a label: one reduction over the draws for each strip."""
+    """The number of draws in which each two units share a label, by one reduction for each strip."""
     units, dtype = labels.shape[0], count_dtype(len(labels))
     counts = np.empty((units, units), dtype)
     for rows in strips(units):

@@ -26,7 +26,10 @@ def _cut(similarity: Similarity, method: str, groups: int | None) -> np.ndarray:
 
 
 def tree_cuts(similarity: Similarity, method: str) -> Iterator[np.ndarray]:
-    """The partitions into 1, 2, ... groups. They are those of SciPy's `cut_tree`, in time linear in the units."""
+    """The partitions into 1, 2, ... groups.
+
+    They are those of SciPy's `cut_tree`, in time linear in the units.
+    """
     units = similarity.units
     labels = np.zeros(units, np.int64)
     yield labels.copy()

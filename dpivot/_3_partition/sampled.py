@@ -1,4 +1,4 @@
-"""A partition without the matrix: cluster a sample of units exactly, then give each unit its nearest group."""
+"""A partition without the matrix: cluster a sample of units, then give each unit its nearest group."""
 
 from __future__ import annotations
 
@@ -64,7 +64,7 @@ def stratified_sample(size: int, seed: int, labels: np.ndarray) -> np.ndarray:
     chosen = [generator.choice(units, size // 2, replace=False)]
     for row, following in zip(labels, np.roll(labels, -1, axis=0), strict=True):
         order, sizes = np.argsort(row, kind="stable"), np.bincount(row)
-        share = max(1, size // (2 * len(labels) * np.count_nonzero(sizes)))
+        share = max(1, size // (2 * len(labels) * int(np.count_nonzero(sizes))))
         for members in np.split(order, np.cumsum(sizes)[:-1]):
             if len(members):
                 chosen.append(_steady(members, following, share, generator))

@@ -68,7 +68,7 @@ def _candidates(
 
 
 def _runs(draws: int, wanted: int, seed: int) -> list[range]:
-    """One run from each of RUNS equal parts of the chain; or all draws, in a few parts to read side by side."""
+    """One run from each of RUNS equal parts of the chain; or all draws, in a few runs."""
     if draws <= wanted:
         step = -(-draws // 8)
         return [range(start, min(start + step, draws)) for start in range(0, draws, step)]

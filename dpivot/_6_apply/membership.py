@@ -29,7 +29,7 @@ class Counting:
 
 
 class Membership:
-    """Counted when first needed, unless a writer that passed over the allocations has handed in the counts."""
+    """Counted when first needed, unless the writer of the allocations has handed in the counts."""
 
     def __init__(self, allocations: Variable, counting: Counting) -> None:
         self._allocations, self.counting = allocations, counting

@@ -1,4 +1,4 @@
-"""Arrays are written a few whole chunks to a task, so each stored object has one writer and may be written twice."""
+"""Arrays are written a few whole chunks to a task: each object has one writer, and a repeat is harmless."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ CHUNKS_PER_TASK = 8
 
 @dataclass(frozen=True, eq=False)
 class Array:
-    """The rows of `variable` along the dimensions `lead`: none, one, or chain and draw with `chains` of equal length.
+    """The rows of `variable` along `lead`: no dimension, one, or chain and draw with `chains` equal parts.
 
     With `counting`, the rows are allocations, and are counted by group and unit as they pass.
     """

@@ -55,7 +55,10 @@ def describe(kind: str, source: Source, *options: Any) -> dict[str, Any]:
 
 
 def run_hash(kind: str, source: Source, *options: Any, **more: Any) -> str:
-    """Equal only for runs that give the same arrays. Where a change could go unnoticed, it is new each time."""
+    """Equal only for runs that give the same arrays.
+
+    Where a change could go unnoticed, it is new each time.
+    """
     given = _changed(source.options, *options)
     contents = {name: _contents(given.pop(name), source) for name in CONTENTS if name in given}
     if source.fingerprint is None or None in contents.values() or callable(given.get("family")):

@@ -190,7 +190,10 @@ def _is_zarr_key(key: str) -> bool:
 def _give_up(
     location: Location, fence: Fence, output: Output | None, is_bad_input: bool, existed: bool
 ) -> None:
-    """After bad input there is nothing to resume, so this run leaves nothing. After a failure its work stays."""
+    """After bad input there is nothing to resume, so this run leaves nothing.
+
+    After a failure its work stays.
+    """
     if not fence.holds():
         return
     if output is None or not is_bad_input or output.is_resumed:

@@ -23,8 +23,8 @@ def engine_for(
     with connect(options.cluster):
         resources = Resources.detect(options.memory_limit)
         if resources.client is not None:
-            check_workers(resources.client, inputs, output and output.fence.file)
-        yield Engine(resources, options.progress, output and output.checkpoints)
+            check_workers(resources.client, inputs, output.fence.file if output else None)
+        yield Engine(resources, options.progress, output.checkpoints if output else None)
 
 
 def require_shared_scratch(engine: Engine, scratch: str | None) -> None:

@@ -106,7 +106,10 @@ class Piece:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Stored(Variable):
-    """A variable of the input: pieces of arrays, end to end. Draw `offset` is the first of the first piece."""
+    """A variable of the input: pieces of arrays, end to end.
+
+    Draw `offset` is the first of the first piece.
+    """
 
     pieces: tuple[Piece, ...]
     offset: int = 0

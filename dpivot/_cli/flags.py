@@ -112,7 +112,7 @@ QUIET: Flags = {"quiet": Flag(bool, None, "No progress or notes; relabel prints 
 
 
 def command(*groups: Flags) -> Callable[[Callable[..., None]], Callable[..., None]]:
-    """Add flags to a function whose first two parameters are the terminal and the keywords that were given."""
+    """Add flags to a function that first takes the terminal and the keywords that were given."""
     flags = {name: flag for group in (*groups, QUIET) for name, flag in group.items()}
 
     def decorate(function: Callable[..., None]) -> Callable[..., None]:

@@ -129,14 +129,12 @@ class Engine:
             start, stop, {name: each.window(start, stop) for name, each in variables.items()}, wanted, most
         )
 
-    def sweep(
-        self, title: str, task: Task, variables: Mapping[str, Variable | np.ndarray], least_draws: int = 1
-    ) -> Tally:
+    def sweep(self, title: str, task: Task, variables: Mapping[str, Any], least_draws: int = 1) -> Tally:
         """Run `task` over all draws and join the tallies.
 
-        An array among `variables` has one row for each draw. A task is given at least one block, and blocks
-        have `least_draws` draws where memory allows. A resumed run must ask for the same passes in the same
-        order.
+        `variables` are Variables, or arrays with one row for each draw. A task is given at least one block,
+        and blocks have `least_draws` draws where memory allows. A resumed run must ask for the same passes in
+        the same order.
         """
         sources = {
             name: each if isinstance(each, Variable) else Stored.of(each) for name, each in variables.items()
@@ -185,7 +183,10 @@ class Engine:
         runs: Sequence[range],
         finish: Callable[[np.ndarray], np.ndarray],
     ) -> np.ndarray:
-        """`finish` of a bounded sample: the runs of draws, end to end. Only what it gives comes to the driver."""
+        """`finish` of a bounded sample: the runs of draws, end to end.
+
+        Only what it gives comes to the driver.
+        """
         slot = self.checkpoints.next_slot(title) if self.checkpoints else None
         if slot and (saved := slot.load()):
             return saved[1]["found"]

@@ -72,7 +72,7 @@ class Resources:
         return min(BLOCK_BYTES, self.largest_block)
 
     def task_count(self, total_bytes: int) -> int:
-        """Tasks for a pass over so many bytes: equal shares for the threads, and few enough for the scheduler."""
+        """Tasks for a pass over so many bytes: equal shares for the threads, few for the scheduler."""
         if total_bytes < self.threads * SMALLEST_TASK:
             return max(1, total_bytes // SMALLEST_TASK)
         per_thread = -(-total_bytes // (TASK_BYTES * self.threads))

@@ -36,7 +36,10 @@ def count_occupied(labels: np.ndarray, highest: int) -> np.ndarray:
 
 @kernel
 def label_tables(permutation: np.ndarray, components: int) -> np.ndarray:
-    """``tables[draw, raw label]``: the new label. Components that no group takes follow the groups, in order."""
+    """``tables[draw, raw label]``: the new label.
+
+    Components that no group takes follow the groups, in order.
+    """
     tables = np.full((len(permutation), components), -1, np.int32)
     for draw in range(len(permutation)):
         spare = permutation.shape[1]

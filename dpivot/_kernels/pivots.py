@@ -47,7 +47,7 @@ def kept_with_each(by_unit: np.ndarray, others: np.ndarray, candidates: np.ndarr
 
 @kernel
 def add_collisions(at_pivots: np.ndarray, collisions: np.ndarray) -> None:
-    """Add to ``collisions[g, h]`` the draws of ``at_pivots[draw, group]`` in which two pivots share a label."""
+    """Add to ``collisions[g, h]`` the draws of ``at_pivots[draw, group]`` with one label for both."""
     for labels in at_pivots:
         for group in range(len(labels)):
             for other in range(group):

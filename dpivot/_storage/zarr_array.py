@@ -109,7 +109,7 @@ class ZarrArray:
         places = [tuple(number for number, _, _ in piece) for piece in pieces]
         written = np.zeros([len(box[axis]) for axis in self.draw_axes], bool)
         for piece, place, data in zip(pieces, places, self._fetch(places), strict=True):
-            target = values[(*(into for _, _, into in piece), ...)]
+            target = values[tuple(into for _, _, into in piece)] if piece else values
             if data is None:
                 if self.requires == "chunks":
                     raise self._damaged(place, "it is missing")

@@ -105,7 +105,9 @@ def find_axes(problem: Problem, relabelling: Relabelling) -> Axes:
             raise undecided(source, doubtful, "The draws do not tell", found)
         refuse_unnamed_composites(problem, relabelling, sample)
     permuted = {
-        name: axes for name in variables if (axes := tuple(sorted(at for each, at in found if each == name)))
+        name: chosen
+        for name in variables
+        if (chosen := tuple(sorted(at for each, at in found if each == name)))
     }
     axes = Axes(permuted, doubtful, notes=notes)
     _place_twins(axes, twins, variables)

@@ -1,4 +1,7 @@
-"""Does an axis hold components? Relabelling shrinks the spread along one that does, and widens it otherwise."""
+"""Does an axis hold components?
+
+Relabelling shrinks the spread along one that does, and widens it otherwise.
+"""
 
 from __future__ import annotations
 
@@ -85,7 +88,7 @@ def weigh(question: tuple[Variable, Sequence[int]], sample: Sample) -> dict[int,
     answers = {}
     for axis in axes:
         rivals = [spreads[choice] for choice in choices if (axis in choice) != (axis in best)]
-        if np.array_equal(*(_arrange(ranks, sample, axes, choice) for choice in (best, best ^ {axis}))):
+        if np.array_equal(_arrange(ranks, sample, axes, best), _arrange(ranks, sample, axes, best ^ {axis})):
             answers[axis] = Answer.SAME
         elif all(_beats(spreads[best], rival, sample.moves) for rival in rivals):
             answers[axis] = Answer.COMPONENTS if axis in best else Answer.OTHER
@@ -119,7 +122,7 @@ def _beats(own: np.ndarray, rival: np.ndarray, moves: np.ndarray) -> bool:
         return False
     if np.count_nonzero(moves) < 4 * BATCHES:
         # Too few to estimate the error from: the gain must stand out among single draws.
-        error = own.std() / np.sqrt(min(4, np.count_nonzero(moves)))
+        error = own.std() / np.sqrt(min(4, int(moves.sum())))
         return bool(gain[moves].mean() > STANDARD_ERRORS * error)
     # Means of consecutive draws allow for autocorrelation.
     batches = np.array([part.mean() for part in np.array_split(gain[moves], BATCHES)])
