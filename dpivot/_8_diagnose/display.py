@@ -77,7 +77,7 @@ def variable_roles(record: Record, most: int = MOST_VARIABLES) -> Facts:
 
 def _member_roles(composites: Mapping[str, Collection[str]], role: str) -> dict[str, str]:
     return {
-        member: f"{role} of {name}" if len(members) > 1 else "the weight of one of two components"
+        member: f"{role} of {name}" if member != name else "the weight of one of two components"
         for name, members in composites.items()
         for member in members
     }

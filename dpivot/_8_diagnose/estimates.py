@@ -48,10 +48,13 @@ def estimates(
             most = min(MOST_DRAWS, MIXING_VALUES // min(len(names), MIXING_ROWS))
             samples["runs"] = in_windows(lengths, most, windows_per_chain(len(lengths)))
         variables = {name: record.posterior[name] for name in sizes}
-        found = engine.sweep("Summarising", partial(_scan, sizes, samples), variables)
-        _, mean, squares = _pooled(found["moments"])
-        frame["mean"] = mean
-        frame["sd"] = np.sqrt(squares / (len(record) - 1)) if len(record) > 1 else np.nan
+        # Sums measured from the first draw lose no digits to a large mean, and give a constant an sd of 0.
+        origin = np.nan_to_num(_scalars(sizes, Block(0, 1, variables))[:, 0], posinf=0, neginf=0)
+        found = engine.sweep("Summarising", partial(_scan, sizes, samples, origin), variables)
+        with np.errstate(all="ignore"):
+            sums, squares = found["sums"]
+            frame["mean"] = origin + sums / len(record)
+            frame["sd"] = np.sqrt(np.maximum(0, squares - sums**2 / len(record)) / (len(record) - 1))
         notes += _add_quantiles(frame, found["spread"], len(record))
         if mixing:
             edges = np.searchsorted(samples["runs"], np.cumsum([0, *lengths]))
@@ -88,47 +91,30 @@ def _chosen(record: Record, var_names: str | Sequence[str] | None) -> tuple[dict
     return {name: sizes[name] for name in order if name in sizes}, notes
 
 
-def _scan(sizes: Mapping[str, int], samples: Mapping[str, np.ndarray], blocks: Iterator[Block]) -> Tally:
-    total = None
+def _scan(
+    sizes: Mapping[str, int], samples: Mapping[str, np.ndarray], origin: np.ndarray, blocks: Iterator[Block]
+) -> Tally:
+    sums = np.zeros((2, len(origin)))
     rows: dict[str, list[np.ndarray]] = {name: [] for name in samples}
     for block in blocks:
-        # Scalar by scalar, since NumPy sums a long axis far faster where it comes last.
-        values, row = np.empty((sum(sizes.values()), len(block))), 0
-        for name, size in sizes.items():
-            values[row : row + size] = block[name].reshape(len(block), -1)[:, :size].T
-            row += size
+        values = _scalars(sizes, block)
         for name, positions in samples.items():
             low, high = np.searchsorted(positions, (block.start, block.stop))
-            rows[name].append(
-                values[: MIXING_ROWS if name == "runs" else None, positions[low:high] - block.start].T
-            )
-        moments = _moments(values)
-        total = moments if total is None else _pooled(np.stack([total, moments]))
-    assert total is not None
-    return Tally(
-        rows={"moments": total[None], **{name: np.concatenate(parts) for name, parts in rows.items()}}
-    )
+            wanted = values[:MIXING_ROWS] if name == "runs" else values
+            rows[name].append(wanted[:, positions[low:high] - block.start].T)
+        with np.errstate(all="ignore"):
+            values -= origin[:, None]
+            sums += values.sum(axis=1), np.einsum("ij,ij->i", values, values)
+    return Tally({"sums": sums}, {name: np.concatenate(parts) for name, parts in rows.items()})
 
 
-def _moments(values: np.ndarray) -> np.ndarray:
-    """The count, mean and sum of squared deviations of each row. Overwrites `values`."""
-    # Measured from the first value, a constant has an sd of exactly 0.
-    origin = np.where(np.isfinite(values[:, 0]), values[:, 0], 0.0)
-    with np.errstate(all="ignore"):
-        values -= origin[:, None]
-        mean = values.mean(axis=1)
-        values -= mean[:, None]
-        return np.stack(
-            [np.full(len(mean), values.shape[1]), origin + mean, np.einsum("ij,ij->i", values, values)]
-        )
-
-
-def _pooled(parts: np.ndarray) -> np.ndarray:
-    counts, means, squares = parts[:, 0], parts[:, 1], parts[:, 2]
-    origin = np.where(np.isfinite(means[0]), means[0], 0.0)
-    with np.errstate(all="ignore"):
-        mean = origin + (counts * (means - origin)).sum(axis=0) / counts.sum(axis=0)
-        return np.stack([counts.sum(axis=0), mean, (squares + counts * (means - mean) ** 2).sum(axis=0)])
+def _scalars(sizes: Mapping[str, int], block: Block) -> np.ndarray:
+    """A block as (scalar, draw), since NumPy sums a long axis far faster where it comes last."""
+    values, row = np.empty((sum(sizes.values()), len(block))), 0
+    for name, size in sizes.items():
+        values[row : row + size] = block[name].reshape(len(block), -1)[:, :size].T
+        row += size
+    return values
 
 
 def _add_quantiles(frame: pd.DataFrame, sample: np.ndarray, draws: int) -> list[str]:

@@ -34,19 +34,26 @@ def few_kept(info: Mapping[str, Any]) -> str | None:
     draws, kept = sum(statuses), statuses[Status.KEPT] + statuses[Status.ASSIGNED]
     if 2 * kept >= draws:
         return None
-    other_count = statuses[Status.MORE_COMPONENTS] + statuses[Status.FEWER_COMPONENTS]
-    if other_count >= statuses[Status.PIVOTS_COLLIDE]:
+    settings = info.get("settings", {})
+    if (
+        statuses[Status.MORE_COMPONENTS] + statuses[Status.FEWER_COMPONENTS]
+        >= statuses[Status.PIVOTS_COLLIDE]
+    ):
         cause = f"do not have exactly {counted(info['groups'], 'non-empty component')}"
-        remedy = "another --groups"
+        # Unless the user set it, the number of groups is already the most frequent one.
+        remedy = "another --groups, or " if settings.keys() & {"groups", "pivots", "partition"} else ""
     else:
         cause = "give two pivots the same label"
-        settings = info.get("settings", {})
-        searched = settings.get("criterion", "auto") == "auto" and "pivots" not in settings
-        remedy = "fewer --groups, another --partition" if searched else "--criterion auto, fewer --groups"
+        searched = not settings.keys() & {"criterion", "pivots"}
+        remedy = (
+            "fewer --groups, another --partition, or "
+            if searched
+            else "--criterion auto, fewer --groups, or "
+        )
     return (
         f"Only {kept:,} of {draws:,} draws ({percent(kept, draws)}) are kept, so the estimates can be much "
-        f"narrower than the posterior. Most dropped draws {cause}. Try {remedy}, or --keep-all to assign "
-        "the dropped draws too."
+        f"narrower than the posterior. Most dropped draws {cause}. Try {remedy}--keep-all to assign the "
+        "dropped draws too."
     )
 
 
@@ -54,8 +61,8 @@ def many_assigned(counts: Mapping[str, int]) -> str | None:
     if 2 * counts["assigned"] <= counts["draws"]:
         return None
     return (
-        f"The pivots could not label {percent(counts['assigned'], counts['draws'])} of the draws, which "
-        "--keep-all assigned to the groups that they fit best. Cross-check the estimates with dpivot compare."
+        f"{percent(counts['assigned'], counts['draws'])} of the draws, which the pivots could not "
+        "label, got their best fit from --keep-all. Cross-check the estimates with dpivot compare."
     )
 
 
@@ -149,11 +156,11 @@ def overlapping_groups(record: Record, estimates: pd.DataFrame) -> str | None:
         overlap, sign = shared > SHARED_UNITS, "share many of their units"
     else:
         return None
-    if not (pairs := [f"{first} and {second}" for first, second in np.argwhere(np.triu(overlap, 1))]):
+    if not (pairs := [f"({first}, {second})" for first, second in np.argwhere(np.triu(overlap, 1))]):
         return None
     return (
-        f"Some components still overlap after relabelling: groups {listing(pairs, 4)} {sign}. Read each such "
-        "pair as one cluster, or fit a model with fewer components."
+        f"Some components still overlap after relabelling: the groups {listing(pairs, 4)} {sign}. "
+        "Read each such pair as one cluster, or fit a model with fewer components."
     )
 
 
