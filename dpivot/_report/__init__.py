@@ -8,19 +8,36 @@ from dpivot._7_write.record import Record
 from dpivot._engine.passes import Engine
 from dpivot._errors import InputError
 from dpivot._report.page import page
+from dpivot._result import Result
 from dpivot._storage.location import Location
+from dpivot.plots._style import record_of
 
 
-def write_report(
-    record: Record,
-    path: str | os.PathLike[str] | Location,
-    overwrite: bool = False,
-    engine: Engine | None = None,
-) -> None:
-    """The file appears whole or not at all."""
+def report(result: Result, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+    """Write one HTML file: the verdict, the tables and plots, and the command that repeats the run.
+
+    It needs the result alone, not the input, and makes no request when it is opened.
+
+    Parameters
+    ----------
+    result : Result
+    path : path
+        Ends in ``.html``.
+    overwrite : bool
+        Replace a file of that name.
+
+    Examples
+    --------
+    >>> import dpivot, pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "report.html")
+    ...     dpivot.report(dpivot.relabel({"z": [[0, 0, 1], [1, 1, 0]]}), path)
+    ...     "every draw is kept" in path.read_text("utf-8")
+    True
+    """
     target = Location.of(path)
     _require_free(target, overwrite)
-    text = page(record, engine or Engine())
+    text = page(record_of(result))
     _require_free(target, overwrite)
     try:
         target.write(text.encode())

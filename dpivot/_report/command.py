@@ -42,7 +42,7 @@ def _values(name: str, value: Any) -> list[str]:
         mark = "=" if name == "components" else ":"
         return [key if each is None else f"{key}{mark}{_commas(each)}" for key, each in value.items()]
     if isinstance(value, list) and name not in JOINED:
-        return [str(each) for each in value]
+        return [_commas(each) for each in value]
     return [_commas(value)]
 
 

@@ -15,6 +15,7 @@ from matplotlib.figure import Figure
 
 from dpivot import plots
 from dpivot._7_write.record import Record
+from dpivot._8_diagnose.findings import Diagnostics
 from dpivot._report.markup import Html, tag
 from dpivot._result import Result
 from dpivot.plots._order import observed
@@ -25,13 +26,13 @@ WIDTH, DOTS_PER_INCH = 4.8, 170
 MOST_SERIES = 6
 
 
-def draw_figures(record: Record) -> list[Html]:
+def draw_figures(record: Record, found: Diagnostics) -> list[Html]:
     result, height = Result(record), max(3.3, 1.9 + 0.25 * min(16, len(record.info["chains"])))
     figures = []
-    if len(record) < sum(chain["draws"] for chain in record.info["chains"]) or record.info["statuses"][-1]:
-        caption = "A long stretch of dropped draws is a part of the posterior that the estimates leave out."
+    if found.counts["kept"] - found.counts["assigned"] < found.counts["draws"]:
+        caption = "A long stretch that is not dark is a part of the posterior that the pivots cannot label."
         figures.append(_figure(lambda ax: plots.kept(result, ax=ax), caption, height))
-    if "occupied" in record.relabelling:
+    if len(found.occupied) > 1:
         caption = "The wider this spread, the less one number of groups describes the posterior."
         figures.append(_figure(lambda ax: plots.occupied(result, ax=ax), caption, height))
     return figures

@@ -26,8 +26,8 @@ POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 MOST_ROWS = 100
 
 
-def page(record: Record, engine: Engine) -> str:
-    frame = estimates(record, engine)
+def page(record: Record) -> str:
+    frame = estimates(record, Engine())
     found = diagnose(record, frame)
     names = [
         str(file).replace("\\", "/").rsplit("/", 1)[-1] for file in record.info["input"].get("files", ())
@@ -70,9 +70,7 @@ def _verdict(found: Diagnostics) -> Html:
 
 def _estimates(frame: pd.DataFrame) -> Html:
     if frame.empty:
-        return _section(
-            "Estimates", tag("p", "There are no parameters to estimate."), _notes(frame.attrs["notes"])
-        )
+        return _section("Estimates", _notes(frame.attrs["notes"])) if frame.attrs["notes"] else Html()
     rows = [
         [name, *(cell(column, value, row["sd"]) for column, value in row.items())]
         for name, row in frame.iterrows()
@@ -82,7 +80,8 @@ def _estimates(frame: pd.DataFrame) -> Html:
         "R-hat near 1 says that the chains agree, and ESS is the bulk effective sample size. Label switching "
         "can spoil both before relabelling; what remains after it is the sampler's own."
     )
-    return _section("Estimates", table(headings, rows), _notes([guide, *frame.attrs["notes"]]))
+    hint = tag("p", "Scroll the table sideways for R-hat and ESS.", class_="note narrow")
+    return _section("Estimates", hint, table(headings, rows), _notes([guide, *frame.attrs["notes"]]))
 
 
 def _draws(record: Record, found: Diagnostics) -> Html:
@@ -97,7 +96,9 @@ def _draws(record: Record, found: Diagnostics) -> Html:
         for line, under in items
     )
     chains = _chains(found) if len(found.chains) > 1 else ""
-    return _section("Draws", tag("ul", *facts), chains, tag("div", *draw_figures(record), class_="figures"))
+    return _section(
+        "Draws", tag("ul", *facts), chains, tag("div", *draw_figures(record, found), class_="figures")
+    )
 
 
 def _chains(found: Diagnostics) -> Html:
@@ -175,10 +176,7 @@ def _settings(record: Record) -> Html:
     facts = [
         ("input", f"{source['format']}: {', '.join(size)}"),
         ("method", info["method"]),
-        *(
-            (key.replace("_", " "), listing(value, 20) if isinstance(value, list) else value)
-            for key, value in details.items()
-        ),
+        *((key.replace("_", " "), _detail(value)) for key, value in details.items()),
         *([("fingerprint", source["fingerprint"])] if source.get("fingerprint") else []),
         ("versions", ", ".join(f"{name} {version}" for name, version in info.get("versions", {}).items())),
     ]
@@ -190,4 +188,14 @@ def _settings(record: Record) -> Html:
         tag("h3", "Variables"),
         table((), variable_roles(record, MOST_ROWS), "facts"),
         _notes(list(info.get("notes", ()))),
+    )
+
+
+def _detail(value: object) -> str:
+    if isinstance(value, list):
+        return listing(value, 20)
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return (
+        f"{value:,}" if isinstance(value, int) else f"{value:.6g}" if isinstance(value, float) else str(value)
     )

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import PercentFormatter
 
 from dpivot._5_permute.problem import Status
 from dpivot._8_diagnose.before import chain_starts
@@ -19,6 +18,7 @@ from dpivot.plots._style import (
     axes,
     label,
     legend_below,
+    percentages,
     record_of,
     short,
     whole_numbers,
@@ -77,7 +77,7 @@ def kept(result: Result, *, ax: Axes | None = None) -> Axes:
     ax.set_xlim(0, max(chains[number]["draws"] for number in shown))
     ax.set_ylim(0, len(shown) - 1 + height)
     if len(chains) == 1:
-        ax.yaxis.set_major_formatter(PercentFormatter(1))
+        percentages(ax)
     else:
         names = [short(chains[number]["name"], 16) for number in shown[::-1]]
         ax.set_yticks(np.arange(len(shown)) + height / 2, names, **LITERAL)
@@ -129,7 +129,7 @@ def occupied(result: Result, *, ax: Axes | None = None) -> Axes:
     colours = [INK if number == groups else MUTED for number in counts]
     ax.bar(list(counts), [count / draws for count in counts.values()], color=colours)
     ax.set_xlim(min(*counts, groups) - 1, max(*counts, groups) + 1)
-    ax.yaxis.set_major_formatter(PercentFormatter(1))
+    percentages(ax)
     whole_numbers(ax, ticks=10)
     legend_below(ax, {f"the result's number of groups, {groups}": INK})
     return label(ax, "Non-empty components", "non-empty components in a draw", "share of draws")

@@ -123,4 +123,5 @@ def series(record: Record, name: str | None, index: int | Sequence[int] | None) 
             else "Leave it out."
         )
         raise InputError(f"{name!r} has no index {index}. {remedy}")
-    return Series(name, members, axes, free, tuple(map(int, place)), len(composite) == 1)
+    is_weight = len(composite) == 1 and record.info["groups"] == 2
+    return Series(name, members, axes, free, tuple(map(int, place)), is_weight)

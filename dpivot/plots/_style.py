@@ -36,7 +36,7 @@ def colour(group: int) -> str:
 def record_of(result: Result) -> Record:
     if not isinstance(result, Result):
         raise InputError(
-            f"A plot needs a Result, not a {type(result).__name__}. Give what dpivot.relabel or "
+            f"This needs a Result, not a {type(result).__name__}. Give what dpivot.relabel or "
             "dpivot.open_result returns."
         )
     return result._record
@@ -67,6 +67,10 @@ def whole_numbers(ax: Axes, which: Literal["xaxis", "yaxis"] = "xaxis", ticks: i
     axis = getattr(ax, which)
     axis.set_major_locator(MaxNLocator(ticks, integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.0f}"))
+
+
+def percentages(ax: Axes) -> None:
+    ax.yaxis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:g}%"))
 
 
 def group_legend(ax: Axes, count: int, title: str = "group") -> None:

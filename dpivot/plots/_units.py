@@ -17,7 +17,16 @@ from dpivot._8_diagnose.sampling import evenly, in_windows, read_at, together
 from dpivot._errors import InputError
 from dpivot._result import Result
 from dpivot.plots._order import Order, observed
-from dpivot.plots._style import axes, colour, group_legend, label, record_of, short, whole_numbers
+from dpivot.plots._style import (
+    axes,
+    colour,
+    group_legend,
+    label,
+    percentages,
+    record_of,
+    short,
+    whole_numbers,
+)
 
 MATRIX_UNITS, MATRIX_DRAWS, MATRIX_LABELS = 500, 1_000, 1 << 27
 MEMBERSHIP_BARS = 600
@@ -127,8 +136,10 @@ def membership(result: Result, *, ax: Axes | None = None) -> Axes:
         ax.stairs(top, edges, baseline=bottom, fill=True, color=colour(group), linewidth=0)
         bottom = top
     places = np.flatnonzero(np.isin(order.units, order.pivots))
-    _mark(ax, places + 0.5, np.ones(len(places)), order.partition[order.units[places]])
-    ax.set(xlim=(0, count), ylim=(0, 1))
+    _mark(ax, places + 0.5, np.full(len(places), 1.04), order.partition[order.units[places]])
+    ax.set(xlim=(0, count), ylim=(0, 1.08 if len(places) else 1))
+    percentages(ax)
+    ax.spines["left"].set_bounds(0, 1)
     whole_numbers(ax, ticks=4)
     group_legend(ax, order.groups)
     return label(ax, "Membership", f"units by group{_pivot_key(order)}", "share of kept draws")
