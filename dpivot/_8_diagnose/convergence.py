@@ -21,6 +21,10 @@ class Convergence:
     chains: int
     draws: int
 
+    @property
+    def used(self) -> int:
+        return self.chains * self.draws
+
 
 def convergence(values: np.ndarray, edges: np.ndarray) -> Convergence:
     """`values` is (draw, scalar), with chain c in the rows from ``edges[c]`` to ``edges[c + 1]``.

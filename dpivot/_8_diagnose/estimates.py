@@ -152,13 +152,16 @@ def _add_mixing(
             before.r_hat, before.ess
         ]
         notes += _mixing_notes("before", before, int(starts[-1]), len(starts) - 1)
+        looks_better = frame["ess_before"] * after.used > 2 * frame["ess"] * before.used
+        if 3 * looks_better.sum() > len(rows):
+            notes.append("ESS is higher before because frequent switching makes raw draws look independent.")
     if after.chains == 1:
         notes.append("With one chain, R-hat compares its quarters.")
     return notes
 
 
 def _mixing_notes(when: str, found: Convergence, draws: int, chains: int) -> list[str]:
-    used = found.chains * found.draws
+    used = found.used
     if not used:
         return [f"There are too few draws for R-hat and ESS {when}."]
     if used == draws:

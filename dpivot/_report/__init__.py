@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import os
 
-from dpivot._7_write.record import Record
-from dpivot._engine.passes import Engine
 from dpivot._errors import InputError
 from dpivot._report.page import page
 from dpivot._result import Result

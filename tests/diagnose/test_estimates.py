@@ -7,7 +7,7 @@ from dpivot._8_diagnose import estimates as module
 from dpivot._8_diagnose.estimates import estimates
 from dpivot._engine.passes import Engine
 from dpivot._engine.resources import Resources
-from tests.diagnose.mixtures import merged, mixture, relabel
+from tests.diagnose.mixtures import merged, mixture, relabel, shuffled
 
 DRAWS = ("chain", "draw")
 
@@ -42,6 +42,13 @@ def test_r_hat_falls_where_chains_label_differently():
     row = table(relabel(chain)).loc["mu[0]"]
     assert row["r_hat_before"] > 1.5 and row["r_hat"] < 1.02
     assert row["ess_before"] < 10 and row["ess"] > 200
+
+
+def test_an_ess_that_switching_inflates_is_explained():
+    slow = mixture(switch=False)
+    slow["mu"].values[:] = slow["mu"].values[:, ::20].repeat(20, axis=1)
+    assert "look independent" in notes(table(relabel(shuffled(slow))))
+    assert "look independent" not in notes(table(relabel(slow)))
 
 
 def test_moments_are_exact_over_many_blocks_and_far_from_zero(monkeypatch):
