@@ -68,6 +68,7 @@ def test_any_one_file_finds_the_others(tmp_path, index, chains):
     for given_names, expected in [
         ([""], [1, 2]),
         ([index], [1, 2]),
+        ([index, ""], [1, 2]),
         ([*chains, index], [1, 2]),
         ([chains[1]], [2]),
         ([index, chains[1]], [2]),

@@ -133,6 +133,10 @@ def test_indices_with_gaps_are_kept_and_noted(tmp_path):
     assert "z has only the indices 3, 7" in reading.notes[1]
 
 
+def test_components_keep_their_places_where_one_has_no_column(tmp_path):
+    assert_values(read_one(tmp_path, "mu[3],mu[1]\n0.5,1.5\n").traces[0], {"mu": [[1.5, np.nan, 0.5]]})
+
+
 def test_a_code_page_is_assumed_aloud_or_given(tmp_path):
     data = "č[1],č[2]\n1,2\n".encode("cp1250")
     assert "--encoding" in read_one(tmp_path, data).notes[0]

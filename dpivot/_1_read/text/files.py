@@ -31,7 +31,7 @@ def read_text(locations: Sequence[Location], options: ReadOptions) -> list[Readi
     A CODA index brings all its chains unless some are named, and a chain finds its index. A folder stands
     for the CODA or CmdStan files in it.
     """
-    files = [file for location in locations for file in _expand(location, options)]
+    files = list(dict.fromkeys(file for location in locations for file in _expand(location, options)))
     starts = {file: _start(file, options) for file in files}
     given = [file for file in files if _is_index(file, starts[file])]
     owners = {

@@ -20,6 +20,9 @@ MOST_AXES = 16
 LARGEST_IMPLIED = 100_000_000
 # From so many columns on, `z1`, `z2`, ... are one variable. Fewer could be components or unrelated.
 _NUMBERED_FAMILY = 20
+# An axis up to this long may hold components, which must keep their places, so its gaps are filled.
+# On a longer one, gaps are units that were not saved.
+_SHORT_AXIS = 32
 
 _BRACKETS = re.compile(r"([^\[\]]+)\[(.+)\]")
 _CLOSED_DOTS = re.compile(r"(?<!\d\.)(?<!\.)((?:\.{1,2}\d+){1,32})\.$", re.ASCII)
@@ -201,12 +204,17 @@ def _field(name: str, cells: dict[Index, int], source: str, notes: list[str]) ->
 
 
 def _axis(name: str, texts: Sequence[str], source: str) -> tuple[np.ndarray, np.ndarray]:
-    """The distinct indices in order, and the position of each column's among them."""
+    """The indices in order, and the position of each column's among them."""
     if not all(text.isascii() and text.isdigit() for text in texts):
         return np.unique(np.array(texts, object), return_inverse=True)
     if len(longest := max(texts, key=len)) > 18:
         raise _too_large(name, [longest[:30]], source)
-    return np.unique(np.array(list(map(int, texts))), return_inverse=True)
+    numbers = np.array(list(map(int, texts)))
+    distinct, positions = np.unique(numbers, return_inverse=True)
+    if distinct[-1] > min(_SHORT_AXIS, 3 * len(distinct)):
+        return distinct, positions
+    first = min(1, distinct[0])
+    return np.arange(first, distinct[-1] + 1), numbers - first
 
 
 def _too_large(name: str, index: list[str], source: str) -> InputError:
