@@ -187,6 +187,13 @@ def test_tables_of_r_and_julia(tmp_path, form):
     assert int(result.posterior["z"].min()) == 1
 
 
+def test_a_component_with_no_column_is_not_passed_through(tmp_path):
+    table = table_of(switched_chains()[0], lambda name, index: f"{name}[{','.join(index)}]")
+    table.drop(columns=["mu[2,1]", "mu[2,2]"]).to_csv(tmp_path / "fit.csv")
+    with pytest.raises(dpivot.InputError, match="--permute mu:0"):
+        dpivot.relabel(tmp_path / "fit.csv")
+
+
 @pytest.mark.parametrize("form", ["probabilities", "logs", "unnormalised", "data"])
 def test_stan_without_allocations(tmp_path, form):
     arrays, y = switched_chains()

@@ -81,7 +81,11 @@ def weigh(question: tuple[Variable, Sequence[int]], sample: Sample) -> dict[int,
     parts = [
         variable.take(sample.draws[at : at + step])[index].copy() for at in range(0, len(sample.draws), step)
     ]
-    ranks = _ranks(np.concatenate(parts))
+    values = np.concatenate(parts)
+    # Permuting spreads out a cell that was never saved, which would pass for a sign of no component axis.
+    if (never := np.isnan(values).all(axis=0)).any() and not never.all():
+        return dict.fromkeys(axes, Answer.OPEN)
+    ranks = _ranks(values)
     choices = [frozenset(each) for size in range(len(axes) + 1) for each in combinations(axes, size)]
     spreads = {choice: _distances(ranks, sample, axes, choice) for choice in choices}
     best = min(choices, key=lambda choice: spreads[choice].sum())
