@@ -41,6 +41,10 @@ def connect(cluster: Any) -> Iterator[Any]:
             deployment = Deployment.of(os.fspath(cluster))
             stack.enter_context(dask.config.set(deployment.config))
             stack.enter_context(_handling(_ENDINGS, _exit))
+            # The client logs a lost scheduler with tracebacks. The run's own error says it once.
+            chatter = logging.getLogger("distributed.client")
+            stack.callback(chatter.setLevel, chatter.level)
+            chatter.setLevel(logging.CRITICAL)
             cluster = deployment.start()
             stack.callback(_close, cluster)
         if isinstance(cluster, Client):

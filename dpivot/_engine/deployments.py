@@ -6,6 +6,7 @@ import json
 import logging
 import os
 import re
+import signal
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -126,7 +127,7 @@ class Deployment:
                 log.info("Starting a %s.", name)
             if self.cls == SSH:
                 import_module("asyncssh")
-            started = getattr(import_module(module), name)(**self.arguments())
+            started = getattr(_imported(module), name)(**self.arguments())
             if self.cls in BATCH:
                 started.sync(_submit, started, int(self.opts.get("n_workers") or 1))
             return started
@@ -163,6 +164,15 @@ class Deployment:
         if isinstance(error, TypeError | ValueError | AttributeError):
             return InputError(f"{self.cls} does not take the 'opts' of {self.origin}: {reason}. Mend them.")
         return RunError(f"The cluster of {self.origin} did not start: {reason}. Check that file's settings.")
+
+
+def _imported(module: str) -> Any:
+    """Importing dask-jobqueue makes Ctrl-C end Python with status 0, as if the run had succeeded."""
+    handler = signal.getsignal(signal.SIGINT)
+    found = import_module(module)
+    if signal.getsignal(signal.SIGINT) is not handler:
+        signal.signal(signal.SIGINT, handler)
+    return found
 
 
 def shut_down(started: Any) -> None:

@@ -17,7 +17,7 @@ from dpivot._storage.location import Location
 from dpivot._storage.remote import CannotList
 from dpivot._version import __version__
 
-GLANCE_BYTES = 1 << 14
+GLANCE_BYTES = 4096
 GLANCE_FOLDERS = 64
 _METADATA = ("zarr.json", ".zmetadata", ".zgroup", ".zarray")
 

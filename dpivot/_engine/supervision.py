@@ -92,6 +92,8 @@ def compute(client: Any, graph: dict[Any, Any], keys: list[Any]) -> Sequence[Any
             last_seen = time.monotonic()
             while True:
                 finished = concurrent.futures.wait([results], POLL_SECONDS).done
+                if client.status != "running":
+                    raise concurrent.futures.CancelledError
                 if workers := set(client.nthreads()):
                     last_seen = time.monotonic()
                 if job := _jobs.get(client):

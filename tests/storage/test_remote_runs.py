@@ -1,0 +1,85 @@
+"""Whole runs from and to remote stores give the arrays of a run on disk."""
+
+import json
+import uuid
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+import zarr
+
+import dpivot
+from dpivot._storage.location import Location
+from tests.cluster.chains import assert_same_arrays, write_chain
+from tests.storage.buckets import BUCKETS
+from tests.storage.mock_server import SECRET, serving
+
+pytestmark = pytest.mark.filterwarnings("ignore:Consolidated metadata")
+
+
+def copy(source, target):
+    for name in source.files():
+        (target / name).write((source / name).read())
+
+
+@pytest.fixture(scope="module", params=BUCKETS)
+def bucket(request, tmp_path_factory):
+    with request.param(tmp_path_factory.mktemp("store")) as found:
+        yield found
+
+
+@pytest.fixture
+def folder(bucket):
+    return Location.of(f"{bucket.scheme}://bucket/{uuid.uuid4().hex}", bucket.options)
+
+
+@pytest.fixture(scope="module")
+def inputs(tmp_path_factory):
+    made = tmp_path_factory.mktemp("inputs")
+    write_chain(made / "chain.zarr", draws=1100, units=24)
+    zarr.consolidate_metadata(made / "chain.zarr")
+    posterior = xr.open_zarr(made / "chain.zarr", group="posterior").drop_encoding().load()
+    posterior.to_netcdf(made / "chain.nc", group="posterior", engine="h5netcdf")
+    pd.DataFrame(posterior["z"][0].values, columns=[f"z[{at + 1}]" for at in range(24)]).to_csv(
+        made / "chain.csv.gz", index=False
+    )
+    return made
+
+
+@pytest.mark.parametrize("name", ["chain.zarr", "chain.nc", "chain.csv.gz"])
+def test_a_bucket_as_input_and_output(folder, inputs, tmp_path, name):
+    copy(Location.of(inputs), folder)
+    source, output, options = (folder / name).url, (folder / "result").url, folder.options
+    dpivot.relabel(source, output, storage_options=options, thin=2)
+    result = dpivot.relabel(source, output, storage_options=options, overwrite=True)
+    expected = dpivot.relabel(inputs / name, tmp_path / "expected")
+    assert np.array_equal(result.posterior["z"], expected.posterior["z"])
+    assert ".dpivot" not in (folder / "result").children()
+    copy(folder / "result", Location.of(tmp_path / "found"))
+    assert_same_arrays(tmp_path / "found", tmp_path / "expected")
+    assert SECRET not in json.dumps(result.info)
+
+
+@pytest.mark.parametrize("name", ["chain.zarr", "chain.nc", "chain.csv.gz"])
+def test_a_web_server_as_input(inputs, tmp_path, name):
+    with serving() as server:
+        copy(Location.of(inputs), Location.of("s3://bucket", server.options))
+        url = f"http://ann:hunter2@127.0.0.1:{server.server_port}/bucket/{name}?token=hunter2"
+        result = dpivot.relabel(url, tmp_path / "found")
+    dpivot.relabel(inputs / name, tmp_path / "expected")
+    assert_same_arrays(tmp_path / "found", tmp_path / "expected")
+    texts = [repr(result), *(file.read_text() for file in (tmp_path / "found").rglob("zarr.json"))]
+    assert not any("hunter2" in text for text in texts)
+
+
+def test_faults_during_a_run_change_nothing(inputs, tmp_path):
+    with serving() as server:
+        copy(Location.of(inputs), root := Location.of("s3://bucket", server.options))
+        server.faults = [
+            each for fault in [503, "drop", "cut", "lose"] * 100 for each in (None,) * 6 + (fault,)
+        ]
+        dpivot.relabel("s3://bucket/chain.zarr", "s3://bucket/result", storage_options=server.options)
+        copy(root / "result", Location.of(tmp_path / "found"))
+    dpivot.relabel(inputs / "chain.zarr", tmp_path / "expected")
+    assert_same_arrays(tmp_path / "found", tmp_path / "expected")
