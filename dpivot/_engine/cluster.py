@@ -7,7 +7,8 @@ import os
 import signal
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
+from multiprocessing import resource_tracker
 from typing import Any
 
 import dask
@@ -45,8 +46,9 @@ def connect(cluster: Any) -> Iterator[Any]:
             chatter = logging.getLogger("distributed.client")
             stack.callback(chatter.setLevel, chatter.level)
             chatter.setLevel(logging.CRITICAL)
-            cluster = deployment.start()
-            stack.callback(_close, cluster)
+            with _sheltering_children() if deployment.starts_processes_here else nullcontext():
+                cluster = deployment.start()
+                stack.callback(_close, cluster)
         if isinstance(cluster, Client):
             client = cluster
         elif hasattr(cluster, "scheduler_address"):
@@ -69,6 +71,27 @@ def _close(started: Any) -> None:
             shut_down(started)
         except Exception as error:
             log.warning("The cluster did not shut down cleanly (%r). Check for workers that are left.", error)
+
+
+@contextmanager
+def _sheltering_children() -> Iterator[None]:
+    """A terminal sends Ctrl-C to the driver's children too: workers, or a job that is half submitted.
+
+    They inherit the block on it, so that the driver ends them in order. The driver's own comes afterwards.
+    """
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    resource_tracker.ensure_running()  # its start lifts the block
+    held: list[int] = []
+    with _handling([signal.SIGINT], lambda number, _: held.append(number)):
+        before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+        try:
+            yield
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, before)
+    if held:
+        raise KeyboardInterrupt
 
 
 def _exit(number: int, _: Any) -> None:

@@ -79,6 +79,10 @@ class Deployment:
             config[key] = _tls_file(config[key], name)
         return cls(name, kind, {str(key).replace("-", "_"): value for key, value in opts.items()}, config)
 
+    @property
+    def starts_processes_here(self) -> bool:
+        return self.cls not in (CLIENT, SSH)
+
     def arguments(self) -> dict[str, Any]:
         """The class's arguments, with listeners kept off the network where Dask would put them on it."""
         opts = dict(self.opts)

@@ -107,7 +107,6 @@ def compute(client: Any, graph: dict[Any, Any], keys: list[Any]) -> Sequence[Any
                         f"time limit. {_AGAIN}"
                     )
         finally:
-            results.cancel()
             for future in futures:
                 future.release()
 

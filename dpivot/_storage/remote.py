@@ -37,6 +37,13 @@ def parent(url: str) -> str:
     return parts._replace(key=parts.key.rpartition("/")[0]).with_secrets()
 
 
+def require_writable(url: str) -> None:
+    if "://" in url and (place := Url.parse(url)).scheme in WEB:
+        raise InputError(
+            f"Cannot write to {place}: {place.scheme}:// is read-only. Give a path, s3://, gs:// or az://."
+        )
+
+
 def read(url: str, options: Options, start: int | None, stop: int | None) -> bytes | None:
     session, place = _open(url, options)
     start = start or 0
@@ -127,10 +134,7 @@ def _open(url: str, options: Options) -> tuple[Session, Url]:
 
 
 def _open_to_write(url: str, options: Options) -> tuple[Session, Url]:
-    if (place := Url.parse(url)).scheme in WEB:
-        raise InputError(
-            f"Cannot write to {place}: {place.scheme}:// is read-only. Give a path, s3://, gs:// or az://."
-        )
+    require_writable(url)
     session, place = _open(url, options)
     session.require_bucket()
     return session, place

@@ -6,7 +6,9 @@ import sys
 import time
 from contextlib import ExitStack
 
+import pandas as pd
 import pytest
+import xarray as xr
 import yaml
 
 import dpivot
@@ -48,6 +50,16 @@ def test_chain_data_goes_to_the_workers_alone(cluster, local_run):
     texts = [output, cluster.scheduler.output, *(each.output for each in cluster.workers.values())]
     texts += [file.read_text() for file in result.rglob("*.json")]
     assert not any(KEY in text or SECRET in text for text in texts)
+
+
+def test_text_that_only_the_driver_can_parse_reaches_the_workers(cluster, local_run, tmp_path):
+    z = xr.open_zarr(local_run / "chain.zarr", group="posterior", consolidated=False)["z"][0, :2000]
+    table = pd.DataFrame(z.values).rename(columns=lambda unit: f"z[{unit + 1}]")
+    table.to_csv(text := tmp_path / "chain.csv", index=False)
+    with cluster.relabel("text.zarr", source=text) as driver:  # it parses onto a disk of its own
+        finish(driver)
+    dpivot.relabel(text, tmp_path / "expected.zarr")
+    cluster.assert_result("text.zarr", tmp_path / "expected.zarr")
 
 
 def test_what_cannot_work_is_refused_before_it_starts(cluster, local_run):
@@ -97,6 +109,16 @@ def test_a_link_is_cut_for_a_while(cluster, victim):
         finish(driver)
     assert cuts
     cluster.assert_result(f"cut-{victim}.zarr")
+
+
+def test_a_worker_that_is_cut_off_for_good_is_done_without(cluster):
+    with cluster.relabel("alone.zarr") as driver:
+        for title, name, _ in cluster.passes(driver):
+            if is_writing(title):
+                (lost := cluster.hosts[name]).link(False)
+        lost.link(True)
+        assert "is gone" in finish(driver)
+    cluster.assert_result("alone.zarr")
 
 
 def test_the_s3_server_is_restarted_while_reading_and_while_writing(cluster):

@@ -237,6 +237,7 @@ def test_a_local_cluster_stays_on_loopback_and_ends_with_the_driver(tmp_path, en
         sockets = [each for process in family for each in process.net_connections()]
         assert len(family) >= 3, driver.output
         assert {each.laddr.ip for each in sockets if each.status == psutil.CONN_LISTEN} == {"127.0.0.1"}
-        driver.send_signal(ending)
+        (os.killpg if ending == signal.SIGINT else os.kill)(driver.pid, ending)  # as a terminal does
         assert driver.wait(60) == (143 if ending == signal.SIGTERM else -ending)
         wait_until(lambda: not any(map(alive, family)), "the workers to end", 20)
+    assert driver.output.count("Traceback") == (ending == signal.SIGINT), driver.output

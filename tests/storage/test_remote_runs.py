@@ -83,3 +83,8 @@ def test_faults_during_a_run_change_nothing(inputs, tmp_path):
         copy(root / "result", Location.of(tmp_path / "found"))
     dpivot.relabel(inputs / "chain.zarr", tmp_path / "expected")
     assert_same_arrays(tmp_path / "found", tmp_path / "expected")
+
+
+def test_a_web_server_is_no_output(inputs):
+    with serving() as server, pytest.raises(dpivot.InputError, match="read-only"):
+        dpivot.relabel(inputs / "chain.zarr", f"{server.url}/bucket/result")
