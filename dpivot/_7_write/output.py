@@ -20,6 +20,7 @@ from dpivot._engine.checkpoints import Checkpoints
 from dpivot._errors import InputError, RunError
 from dpivot._storage.hierarchy import read_document
 from dpivot._storage.location import Location
+from dpivot._storage.remote import require_writable
 
 WORK, ROOT = ".dpivot", "zarr.json"
 
@@ -75,6 +76,7 @@ def staged(location: Location, run: str) -> Location:
 @contextmanager
 def claim(location: Location, run: str, overwrite: bool, inputs: Iterable[Location]) -> Iterator[Output]:
     """`run` is a hash of the input and the settings. The same one resumes what an earlier try left."""
+    require_writable(location.url)
     for source in inputs:
         if location.contains(source) or source.contains(location):
             raise InputError(
