@@ -3,20 +3,16 @@
     python benchmarks/text.py [--megabytes 1000] [--folder DIR]
 
 Each figure is for a whole process, imports included. pandas is left out on the wide tables, which
-show that time grows with size and not with the number of columns. Runs on Linux and macOS.
+show that time grows with size and not with the number of columns.
 """
 
 import argparse
-import os
-import platform
 import shutil
-import subprocess
-import sys
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
+from measuring import machine, measure
 
 COMPONENTS = 4
 
@@ -53,16 +49,6 @@ def write_coda(folder, size, units):
     return folder / "CODAchain1.txt"
 
 
-def measure(*arguments):
-    """The seconds and the peak GiB of a Python process."""
-    start = time.perf_counter()
-    process = subprocess.Popen([sys.executable, *map(str, arguments)], stdout=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise SystemExit(f"{arguments} failed")
-    return time.perf_counter() - start, usage.ru_maxrss / 2 ** (30 if sys.platform == "darwin" else 20)
-
-
 def report(title, path, with_pandas=False):
     megabytes, output = path.stat().st_size / 1e6, path.parent / "chain.zarr"
     seconds, memory = measure(
@@ -78,14 +64,6 @@ def report(title, path, with_pandas=False):
     return seconds
 
 
-def processor():
-    info = Path("/proc/cpuinfo")
-    lines = info.read_text().splitlines() if info.exists() else []
-    return next(
-        (line.split(": ")[1] for line in lines if line.startswith("model name")), platform.processor()
-    )
-
-
 def main():
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
@@ -94,7 +72,7 @@ def main():
     parser.add_argument("--folder", help="where the files are written (default: the temporary folder)")
     arguments = parser.parse_args()
     size = arguments.megabytes * 10**6
-    print(f"{processor()}, {os.cpu_count()} cores")
+    print(machine())
     with tempfile.TemporaryDirectory(dir=arguments.folder) as name:
         table = Path(name) / "chain.csv"
         measure(

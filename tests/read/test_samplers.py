@@ -234,6 +234,22 @@ def test_numpyro_puts_the_feature_axis_first(tmp_path, dims):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("python", ["DPIVOT_ARVIZ0_PYTHON", "DPIVOT_ARVIZ1_PYTHON"])
+def test_real_chains_go_back_to_arviz(samplers, tmp_path, python):
+    names = [name for name in TWO_DIMENSIONS if "/" not in name]
+    for name in names:
+        dpivot.relabel(samplers / name).to_zarr(tmp_path / f"{name}.zarr").export(tmp_path / f"{name}.nc")
+    code = """
+import arviz, glob
+for path in glob.glob("*.nc"):
+    print(float(arviz.summary(arviz.from_netcdf(path), var_names=["mu"], round_to="none")["r_hat"].max()))
+"""
+    r_hats = [float(line) for line in run_python(python, ["-c", code], tmp_path).split()]
+    assert len(r_hats) == len(names)
+    assert max(r_hats) < 1.1
+
+
+@pytest.mark.slow
 def test_the_pymc_example_goes_from_sampling_to_a_summary(tmp_path):
     example = Path(__file__).parents[2] / "examples" / "pymc_to_arviz.py"
     before, after = run_python("DPIVOT_PYMC_PYTHON", [example], tmp_path).split("Relabelled")

@@ -80,6 +80,11 @@ def test_row_numbers_of_a_matrix_without_header_are_no_unit(tmp_path):
     assert_values(reading.traces[0], {"z": [[1, 2, 2]] * 8})
 
 
+def test_row_names_that_were_saved_twice_are_no_variable(tmp_path):
+    reading = read_one(tmp_path, '"","X","z.1."\n' + "".join(f'"{row}",{row},2\n' for row in range(1, 9)))
+    assert_values(reading.traces[0], {"z": [[2]] * 8})
+
+
 def test_many_numbered_columns_are_one_variable_and_few_are_not(tmp_path):
     names = ["mu_0", "mu_1", *(f"z_{unit}" for unit in range(24, -1, -1))]
     reading = read_one(tmp_path, ",".join(names) + "\n0.5,1.5," + ",".join(map(str, range(25))) + "\n")

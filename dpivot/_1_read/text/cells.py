@@ -76,9 +76,12 @@ def split(line: bytes, separator: bytes) -> list[bytes]:
     parts = line.split() if separator == SPACES else line.split(separator)
     if b'"' not in line and b"[" not in line:
         return parts
+    # Mostly only a row's name is quoted, so the cells after the last quote or bracket need no look.
+    plain = line[max(line.rfind(mark) for mark in (b'"', b"[", b"]")) :]
+    last = len(parts) + 1 - (len(plain.split()) if separator == SPACES else plain.count(separator) + 1)
     cells: list[bytes] = []
     start, quotes, depth = 0, 0, 0
-    for end, part in enumerate(parts, 1):
+    for end, part in enumerate(parts[:last], 1):
         quotes += part.count(b'"')
         depth += part.count(b"[") - part.count(b"]")
         if quotes % 2 == 0 and (depth <= 0 or quotes):
@@ -192,8 +195,7 @@ def _line_by_line(block: Block, dialect: Dialect, source: str) -> Rows:
                 row[column] = b""
             lines.append(number)
             cells.append(b"\n".join(row))
-    text = b"\n".join([*cells, b""])
-    numbers = None if b"," in text or b'"' in text else numbers_on_lines(text, len(lines) * width)
+    numbers = _common_numbers(cells, len(lines) * width)
     if numbers is None:
         cells = [_mended(row, number, dialect, source) for number, row in zip(lines, cells, strict=True)]
         numbers = numbers_on_lines(b"\n".join([*cells, b""]).replace(b",", b"."), len(lines) * width)
@@ -206,6 +208,17 @@ def _line_by_line(block: Block, dialect: Dialect, source: str) -> Rows:
     rows.values, rows.lines = numbers.reshape(-1, width), np.array(lines, np.int64)
     rows.open_end = block.open_end and bool(lines)
     return rows
+
+
+def _common_numbers(rows: list[bytes], count: int) -> np.ndarray | None:
+    """Decimal commas and truth values are common, and too slow to mend cell by cell."""
+    text = b"\n".join([b"", *rows, b""])
+    if b'"' in text or (b"," in text and re.search(rb",(?!\d)", text)):
+        return None
+    for word, digit in ((b"TRUE", b"1"), (b"true", b"1"), (b"FALSE", b"0"), (b"false", b"0")):
+        while word[1:2] in text and (cell := b"\n%s\n" % word) in text:  # neighbours share a line end
+            text = text.replace(cell, b"\n%s\n" % digit)
+    return numbers_on_lines(text[1:].replace(b",", b"."), count)
 
 
 def _is_decimal(mark: bytes, cells: bytes) -> bool:

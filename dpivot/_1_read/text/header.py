@@ -17,6 +17,8 @@ MOST_COLUMNS = 5_000_000
 _SAMPLE_LINES, _FEWEST_LINES, _SAMPLE_BYTES = 100, 8, 1 << 18
 _MOST_COMMENTS = 1000
 _JUDGED_CELLS = 64
+# What row names are called once R or pandas has read them as a column and written them again.
+_ROW_NUMBERS = {"X", "index", "id", "ID", "row", "rowname", "rn"}
 # What pandas and readr call a column that had no name.
 _NO_NAME = re.compile(r"Unnamed: \d+|\.\.\.\d+")
 _SEPARATORS = (b",", b"\t", b";", b"|", SPACES)
@@ -237,6 +239,14 @@ def _names(header: _Line, rows: list[list[bytes]], source: str) -> list[str]:
             f"{source}: the header on line {header.number:,} has {len(names):,} names, but the rows below it "
             f"have {width:,} values. Give every column one name, and check that the file is not cut short."
         )
+    for column, name in enumerate(names[:2]):
+        if (
+            name in _ROW_NUMBERS
+            and len(rows) > 4
+            and width > column + 1
+            and _counts([row[column] for row in rows])
+        ):
+            names[column] = ""
     return ["" if _NO_NAME.fullmatch(name) else name for name in names]
 
 
