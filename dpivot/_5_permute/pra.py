@@ -59,7 +59,7 @@ def _usable(problem: Problem, axes: Named) -> Named:
         candidates = [name for name, variable in parameters.items() if variable.shape]
         raise InputError(
             "The pra method needs a parameter with one component axis, and none is known or switches clearly "
-            f"(those with axes: {listing(candidates)}). Name one with --permute NAME[:AXIS], or --components."
+            f"(those with axes: {listing(candidates)}). Name one with --permute NAME:AXIS, or --components."
         )
     return floats or small or single
 

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from dpivot._cli import chains, inspect, relabel, results
+from dpivot._cli import chains, compare, inspect, relabel, results
 from dpivot._version import __version__
 
 app = typer.Typer(
@@ -28,6 +28,7 @@ for command in (
     results.export,
     results.report,
     results.verify,
+    compare.compare,
     chains.simulate,
 ):
     app.command()(command)

@@ -1,6 +1,7 @@
 """Small switching chains, as the relabellers are given them."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import log_softmax
@@ -35,11 +36,11 @@ class Mixture:
             - ((self.y[:, None] - self.mu[:, None]) / self.sd[:, None]) ** 2 / 2
         )
 
-    @property
+    @cached_property
     def probabilities(self):
         return np.exp(log_softmax(self.log_joint, axis=2))
 
-    @property
+    @cached_property
     def indicators(self):
         return (self.z[:, :, None] == np.arange(self.mu.shape[1])).astype(float)
 

@@ -1,0 +1,114 @@
+"""``dpivot compare``."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import dpivot
+from dpivot._8_diagnose.words import cell, percent, plain
+from dpivot._cli import flags
+from dpivot._cli.terminal import Terminal
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+MOST_PARAMETERS = 24
+GAP = "  "
+
+
+@flags.command(flags.LABELS, flags.AXES, flags.CHOICES, flags.FILES, flags.PLACE)
+def compare(
+    terminal: Terminal,
+    options: dict[str, Any],
+    inputs: flags.Inputs,
+    methods: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--methods", "--method", metavar="A,B,...", help="Default: all whose inputs are at hand."
+        ),
+    ] = None,
+    as_json: flags.AsJson = False,
+) -> None:
+    """Relabel by several methods, and show them side by side."""
+    found = dpivot.compare(inputs, methods, progress=terminal.progress, **options)
+    if as_json:
+        terminal.say_json(_as_json(found))
+    else:
+        _show(terminal, found)
+    terminal.notes(found.attrs["notes"])
+    for warning in found.attrs["warnings"]:
+        terminal.warn(warning)
+
+
+def _as_json(found: xr.Dataset) -> dict[str, Any]:
+    facts = [name for name in found if found[name].dims == ("relabeller",)]
+    columns = [name for name in found if "parameter" in found[name].dims]
+    methods = {
+        str(method): {
+            **{name: own[name].item() for name in facts},
+            "agreement": own["agreement"].to_series().to_dict(),
+            "summary": own[columns].drop_vars("relabeller").to_dataframe().to_dict("index"),
+        }
+        for method in found["relabeller"].values
+        for own in [found.sel(relabeller=method)]
+    }
+    return {"methods": methods, **found.attrs}
+
+
+def _show(terminal: Terminal, found: xr.Dataset) -> None:
+    names = [f"{number} {name}" for number, name in enumerate(found["relabeller"].values, start=1)]
+    endings = zip(found["iterations"].values, found["converged"].values, strict=True)
+    overview = {
+        "groups": [str(each) for each in found["groups"].values],
+        "kept": [percent(each) for each in found["kept_fraction"].values],
+        "seconds": [f"{each:.2f}" for each in found["seconds"].values],
+        "iterations": [f"{count or '-'}{'' if done else ', not converged'}" for count, done in endings],
+    }
+    terminal.say(*_table(names, overview, terminal.out.width))
+    if len(names) > 1:
+        agreed = {
+            str(number): ["-" if math.isnan(each) else percent(each) for each in column]
+            for number, column in enumerate(found["agreement"].values, start=1)
+        }
+        terminal.say("", "The same permutation, among the draws that both methods keep:", style="bold")
+        terminal.say(*_table(names, agreed, terminal.out.width))
+    if count := found.sizes["parameter"]:
+        terminal.say("", "Median (sd), with the groups numbered as by the first method:", style="bold")
+        terminal.say(*_table(names, _estimates(found), terminal.out.width))
+        terminal.say(*[f"--json has all {count} parameters."] * (count > MOST_PARAMETERS))
+    by_reason: dict[str, list[str]] = {}
+    for method, reason in found.attrs["skipped"].items():
+        by_reason.setdefault(reason, []).append(method)
+    if by_reason:
+        terminal.say("", "Not run:", style="bold")
+        terminal.say(*(f"  {', '.join(methods)}: {reason}" for reason, methods in by_reason.items()))
+
+
+def _estimates(found: xr.Dataset) -> dict[str, list[str]]:
+    columns = {}
+    for name in found["parameter"].values[:MOST_PARAMETERS]:
+        medians, spreads = (found[key].sel(parameter=name).values.tolist() for key in ("median", "sd"))
+        # The same digits for all methods, so that they can be compared.
+        least = min((each for each in spreads if each > 0), default=math.nan)
+        columns[plain(name)] = [
+            f"{cell('median', median, least)} ({cell('sd', spread, least)})"
+            for median, spread in zip(medians, spreads, strict=True)
+        ]
+    return columns
+
+
+def _table(names: Sequence[str], columns: Mapping[str, Sequence[str]], width: int) -> Iterator[str]:
+    """A row for each name. Columns that do not fit go on below."""
+    margin = [name.ljust(max(map(len, names))) for name in ("", *names)]
+    lines = margin
+    for title, cells in columns.items():
+        size = max(map(len, (title, *cells)))
+        if lines is not margin and len(lines[0] + GAP) + size > width:
+            yield from (*lines, "")
+            lines = margin
+        lines = [line + GAP + each.rjust(size) for line, each in zip(lines, (title, *cells), strict=True)]
+    yield from lines
