@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from math import prod
 
 import numpy as np
 
 from dpivot._5_permute.problem import Problem
-from dpivot._chain.variable import Variable
+from dpivot._chain.variable import Derived, Variable
 from dpivot._engine.passes import Block, Tally
 from dpivot._errors import InputError
 from dpivot._kernels.matching import add_probabilities
+
+# So many probabilities, and the arrays on the way to them, stay in the processor's cache.
+PART_CELLS = 1 << 17
 
 
 def require_probabilities(problem: Problem) -> Problem:
@@ -37,9 +41,21 @@ def log_probabilities(problem: Problem) -> Variable:
     return problem.source.log_probabilities
 
 
-def read_probabilities(block: Block) -> np.ndarray:
-    """Shaped (draw, unit, component)."""
-    return np.exp(block["logs"], dtype=np.float64, order="C")
+def probabilities_of(block: Block, draws: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Some draws of a block, a few at a time: their positions in it, and (draw, component, unit)."""
+    logs = block.variables["logs"]
+    compute, step = _computer(logs, block.start, block.stop), max(1, PART_CELLS // prod(logs.shape))
+    for first in range(0, len(draws), step):
+        part = draws[first : first + step]
+        yield part, np.exp(compute(part).swapaxes(1, 2), dtype=np.float64, order="C")
+
+
+def _computer(variable: Variable, start: int, stop: int) -> Callable[[np.ndarray], np.ndarray]:
+    """Read what is stored once, and derive from it only the draws that are asked for."""
+    if not isinstance(variable, Derived):
+        return variable.read(start, stop).__getitem__
+    inputs = [_computer(each, start, stop) for each in variable.inputs]
+    return lambda draws: variable.function(start + int(draws[0]), *(each(draws) for each in inputs))
 
 
 def sum_probabilities(problem: Problem, after: np.ndarray, before: np.ndarray | None = None) -> np.ndarray:
@@ -61,8 +77,7 @@ def _sum_blocks(blocks: Iterator[Block]) -> Tally:
         if sums is None:
             sums = np.zeros((after.shape[1], block.variables["logs"].shape[0]), np.int64)
         if len(changed := np.flatnonzero((before != after).any(axis=1))):
-            first, last = int(changed[0]), int(changed[-1]) + 1
-            part = Block(block.start + first, block.start + last, block.variables)
-            add_probabilities(read_probabilities(part), before[first:last], after[first:last], sums)
+            for draws, probabilities in probabilities_of(block, changed):
+                add_probabilities(probabilities, before[draws], after[draws], sums)
     assert sums is not None
     return Tally({"sums": sums})

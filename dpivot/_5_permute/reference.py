@@ -109,7 +109,9 @@ def _highest_in_blocks(blocks: Iterator[Block]) -> Tally:
     for block in blocks:
         density = block["density"]
         if "labels" in block.variables:
-            density = complete_likelihood(np.require(density, np.float64, "CW"), block["labels"])
+            density = complete_likelihood(
+                np.require(density.swapaxes(1, 2), np.float64, "CW"), block["labels"]
+            )
         density = np.where(block["fits"] & np.isfinite(density), density, -np.inf)
         if density.max() > highest:
             highest, draw = density.max(), block.start + int(density.argmax())

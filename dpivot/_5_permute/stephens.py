@@ -10,7 +10,7 @@ import numpy as np
 from dpivot._5_permute.iteration import finish, start
 from dpivot._5_permute.probabilities import (
     log_probabilities,
-    read_probabilities,
+    probabilities_of,
     require_probabilities,
     sum_probabilities,
 )
@@ -40,10 +40,11 @@ def relabel(problem: Problem) -> Relabelling:
 def _match_blocks(log_mean: np.ndarray, blocks: Iterator[Block]) -> Tally:
     parts, gain = [], np.zeros(log_mean.shape[::-1], np.int64)
     for block in blocks:
-        probabilities, current = read_probabilities(block), block["current"]
+        current = block["current"]
         before = current.astype(np.int32, order="C")
-        after = before.copy()
-        match_probabilities(probabilities, log_mean, after)
-        add_probabilities(probabilities, before, after, gain)
-        parts.append(after.astype(current.dtype))
+        for draws, probabilities in probabilities_of(block, np.arange(len(block))):
+            after = before[draws]
+            match_probabilities(probabilities, log_mean, after)
+            add_probabilities(probabilities, before[draws], after, gain)
+            parts.append(after.astype(current.dtype))
     return Tally({"gain": gain}, {"permutation": np.concatenate(parts)})

@@ -145,7 +145,7 @@ def add_bernoulli_step(
 def add_probabilities(
     probabilities: np.ndarray, before: np.ndarray, after: np.ndarray, sums: np.ndarray
 ) -> None:
-    """Bring ``sums[group, unit]`` of ``probabilities[draw, unit, component]`` from `before` to `after`.
+    """Bring ``sums[group, unit]`` of ``probabilities[draw, component, unit]`` from `before` to `after`.
 
     The sums are multiples of 1 / ONE. A draw that is -1 in `before` has not been added yet.
     """
@@ -154,16 +154,16 @@ def add_probabilities(
             old, new = before[draw, group], after[draw, group]
             if old == new:
                 continue
-            for unit in range(probabilities.shape[1]):
-                sums[group, unit] += np.int64(probabilities[draw, unit, new] * ONE + 0.5)
-            for unit in range(probabilities.shape[1] if old >= 0 else 0):
-                sums[group, unit] -= np.int64(probabilities[draw, unit, old] * ONE + 0.5)
+            for unit in range(probabilities.shape[2]):
+                sums[group, unit] += np.int64(probabilities[draw, new, unit] * ONE + 0.5)
+            for unit in range(probabilities.shape[2] if old >= 0 else 0):
+                sums[group, unit] -= np.int64(probabilities[draw, old, unit] * ONE + 0.5)
 
 
 @kernel
 def match_probabilities(probabilities: np.ndarray, log_mean: np.ndarray, permutation: np.ndarray) -> None:
     """Minimise the Kullback-Leibler divergence of the probabilities from ``exp(log_mean[unit, group])``."""
-    groups, components = permutation.shape[1], probabilities.shape[2]
+    groups, components = permutation.shape[1], probabilities.shape[1]
     cost, sums, sizes = np.empty((groups, components)), np.empty((components, groups)), np.empty(components)
     reals, links = workspace(components)
     for draw in range(len(probabilities)):
@@ -172,7 +172,7 @@ def match_probabilities(probabilities: np.ndarray, log_mean: np.ndarray, permuta
         for unit in range(len(log_mean)):
             for component in range(components):
                 # Rounded as in the mean, so that both steps lower one and the same loss.
-                share = np.floor(probabilities[draw, unit, component] * ONE + 0.5)
+                share = np.floor(probabilities[draw, component, unit] * ONE + 0.5)
                 if share:
                     sizes[component] += share
                     for group in range(groups):
@@ -213,9 +213,9 @@ def component_sizes(labels: np.ndarray, components: int) -> np.ndarray:
 
 @kernel
 def complete_likelihood(log_joint: np.ndarray, labels: np.ndarray) -> np.ndarray:
-    """For each draw, the sum of ``log_joint[draw, unit, its label]``; -inf for a label out of range."""
+    """For each draw, the sum of ``log_joint[draw, its label, unit]``; -inf for a label out of range."""
     totals = np.zeros(len(labels))
     for draw in range(len(labels)):
         for unit, label in enumerate(labels[draw]):
-            totals[draw] += log_joint[draw, unit, label] if label < log_joint.shape[2] else -np.inf
+            totals[draw] += log_joint[draw, label, unit] if label < log_joint.shape[1] else -np.inf
     return totals
