@@ -8,12 +8,11 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from dpivot._2_count.census import take_census
 from dpivot._2_count.counts import ONE_TILE, count_matrix
 from dpivot._4_pivots.choose import CRITERIA
-from dpivot._5_permute.axes.find import Axes, find_axes, undecided
+from dpivot._5_permute.axes.find import Axes, find_axes, require_settled
+from dpivot._5_permute.axes.leftovers import still_switching
 from dpivot._5_permute.keep_all import assign_dropped
 from dpivot._5_permute.numbering import agree_with_raw_labels, renumber
 from dpivot._5_permute.problem import Problem, Relabelling
@@ -103,7 +102,7 @@ def relabel(
                 write_result(record, job.output, plan.engine, job.last_check)
     if target is not None:
         record = open_record(target)
-    for warning in filter(None, (record.info["details"].get("warning"), few_kept(record.info))):
+    for warning in filter(None, (*record.info["warnings"], few_kept(record.info))):
         warnings.warn(warning, RelabellingWarning, stacklevel=2)
     return Result(record)
 
@@ -115,7 +114,10 @@ def relabelled(
     problem, relabelling, axes = permutations(source, options, engine, matrix)
     apply = Filter.of(relabelling, engine)
     permuted = {name: own for name, own in axes.permuted.items() if name in source.parameters}
-    return lay_out(problem, relabelling, axes, apply, sample_before(source, problem.found, permuted), info)
+    leftovers = still_switching(problem, axes.sample, {*axes.permuted, *axes.left_out, *source.known_axes})
+    doubts = [each for each in (relabelling.details.get("warning"), leftovers) if each]
+    before = sample_before(source, problem.found, permuted, engine)
+    return lay_out(problem, relabelling, axes, apply, before, {**info, "warnings": doubts})
 
 
 def permutations(
@@ -133,10 +135,7 @@ def permutations(
         relabelling = renumber(
             relabelling, order_of_means(problem, options.order_by, axes, Filter.of(relabelling, engine))
         )
-    if axes.open and not np.array_equal(
-        relabelling.permutation[np.argmax(relabelling.kept)], np.arange(relabelling.groups)
-    ):
-        raise undecided(source, axes.open, "The groups are renumbered, and no draw switches to show it")
+    require_settled(problem, relabelling, axes)
     return problem, relabelling, axes
 
 

@@ -10,6 +10,7 @@ from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from dask.utils import format_bytes
 
 from dpivot._7_write.identity import hash_of, require_unchanged
 from dpivot._7_write.output import claim
@@ -20,7 +21,8 @@ from dpivot._7_write.stored import Store, find_damage, open_record
 from dpivot._8_diagnose.display import result_html, result_text
 from dpivot._chain.trace import POSTERIOR
 from dpivot._engine.passes import Engine
-from dpivot._errors import RelabellingWarning
+from dpivot._engine.resources import machine_memory
+from dpivot._errors import InputError, RelabellingWarning
 from dpivot._options import RunOptions
 from dpivot._storage.location import Location
 
@@ -84,7 +86,7 @@ class Result:
 
     @cached_property
     def relabelling(self) -> xr.Dataset:
-        """The stored group of this name, lazily: ``status``, ``permutation``, ``partition`` and more."""
+        """The stored group of this name: ``status``, ``permutation``, ``partition`` and more."""
         return self._record.dataset(RELABELLING)
 
     def summary(self, var_names: str | Sequence[str] | None = None) -> pd.DataFrame:
@@ -102,14 +104,19 @@ class Result:
 
         return diagnose(self._record, self.summary())
 
-    def to_arviz(self) -> xr.DataTree:
-        """The groups as (chain, draw), lazily.
+    def to_arviz(self, *, lazy: bool = False) -> xr.DataTree:
+        """The groups as (chain, draw). Chains are cut to the shortest, and a warning says what that costs.
 
-        Chains are cut to the shortest, and a warning says what that costs.
+        ArviZ works on arrays in memory, so they are loaded unless `lazy`.
         """
         tree, cut = self._record.by_chain()
+        if not lazy and tree.nbytes > machine_memory() // 4:
+            raise InputError(
+                f"The draws take {format_bytes(tree.nbytes)}, too much to load. Call to_arviz(lazy=True) and "
+                "load the variables that you need, or use summary(), which streams."
+            )
         self._warn_of_cut(cut)
-        return tree
+        return tree if lazy else tree.compute()
 
     def export(self, path: Path, *, overwrite: bool = False) -> None:
         """Write ``.nc`` for ArviZ, with chains cut as by `to_arviz`; or ``.csv`` or ``.csv.gz`` for R."""

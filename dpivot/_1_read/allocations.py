@@ -54,7 +54,7 @@ def _fits(name: str, variable: Variable, source: Source) -> bool:
     is_usual = USUAL_NAME.fullmatch(name) is not None
     if name in source.known_axes or variable.dims[0] in USUAL_DIMS or PREDICTED.fullmatch(name):
         return False
-    if len(source.posterior) == 1 or (is_usual and variable.dtype.kind != "f"):
+    if is_usual and (len(source.posterior) == 1 or variable.dtype.kind != "f"):
         return True
     values = variable.read(0, min(len(variable), max(1, min(8, 100_000 // variable.shape[0])))).astype(
         np.float64

@@ -69,8 +69,10 @@ def add_data(source: Source, columns: list[str]) -> Source:
         if missing := [name for name in columns if name not in names]:
             raise InputError(f"The data have no column {missing[0]!r}. They have: {listing(names)}.")
         data = data[:, [names.index(name) for name in columns]] if columns else data
-        stored = Constant(("data_unit", "data_column"), data)
-        source = replace(source, constants={**source.constants, OBSERVED: {**observed, "data": stored}})
+        stored = {"data": Constant(("data_unit", "data_column"), data)}
+        if len(set(names := columns or names)) == data.shape[1]:
+            stored["data_column"] = Constant(("data_column",), np.array(names, object), is_coordinate=True)
+        source = replace(source, constants={**source.constants, OBSERVED: {**observed, **stored}})
     if source.units not in (None, len(data)):
         raise InputError(
             f"The data have {len(data):,} rows, but the labels in {source.allocation_name} have "

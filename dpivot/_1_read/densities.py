@@ -13,14 +13,13 @@ def normal(data: np.ndarray, mean: np.ndarray, **scale: np.ndarray) -> np.ndarra
     if value.ndim == 4:
         return _correlated(data, mean, kind, value)
     sd = {"sd": value, "variance": value**0.5, "precision": value**-0.5}[kind]
-    logs = np.zeros((len(mean), len(data), mean.shape[1]))
-    for column, values in enumerate(data.T):
-        gaps = values[None, :, None] - mean[:, None, :, column]
-        gaps /= sd[:, None, :, column]
-        logs -= np.square(gaps, out=gaps)
-    logs *= 0.5
-    logs -= (np.log(sd).sum(axis=2) + data.shape[1] * np.log(2 * np.pi) / 2)[:, None, :]
-    return logs
+    # The units come last in memory, here and in all that NumPy derives from it: a short last axis is slow.
+    logs = -(np.log(sd).sum(axis=2, keepdims=True) + data.shape[1] * np.log(2 * np.pi) / 2)
+    for column, values in enumerate(np.ascontiguousarray(data.T)):
+        gaps = values - mean[:, :, column, None]
+        gaps *= np.sqrt(0.5) / sd[:, :, column, None]
+        logs = np.subtract(logs, np.square(gaps, out=gaps), out=gaps)
+    return logs.swapaxes(1, 2)
 
 
 def _correlated(data: np.ndarray, mean: np.ndarray, kind: str, matrix: np.ndarray) -> np.ndarray:

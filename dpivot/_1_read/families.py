@@ -6,12 +6,14 @@ import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
+from math import prod
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from dpivot._1_read import densities
 from dpivot._1_read.composites import add_weight
+from dpivot._1_read.data import OBSERVED
 from dpivot._1_read.named_axes import USUAL_DIMS, spread_by_name
 from dpivot._1_read.probabilities import with_log_joint
 from dpivot._chain.source import Source
@@ -181,6 +183,15 @@ def _argument(
     elif named := [axis for axis in axes if axis is not None and variable.dims[axis] in (dim, *USUAL_DIMS)]:
         axes = list(named)
     if not axes:
+        named_columns = source.constants.get(OBSERVED, {}).get("data_column")
+        names = [] if named_columns is None else named_columns.values.tolist()
+        wanted = max(1, prod(shape) // components)
+        if key in family.keys[0] and wanted < len(names):
+            raise InputError(
+                f"{name} models {wanted} of the data's columns, and there are {len(names)}: "
+                f"{listing(names)}. "
+                f"Choose them at the end of --family, like ,columns={'+'.join(names[:wanted])}"
+            )
         raise InputError(
             f"{name} has the shape {shape}, which does not fit {key}= with {components} components and "
             f"{columns} "

@@ -17,21 +17,22 @@ def require_sound_options(source: Source, options: MethodOptions) -> None:
     if options.order_by is not None:
         source.parameter(options.order_by, "--order-by")
     if options.method != "pivotal":
-        for flag, is_given in (
-            ("pivots", options.pivots is not None),
-            ("criterion", options.criterion != "auto"),
-        ):
+        given = {
+            "pivots": options.pivots is not None,
+            "criterion": options.criterion != "auto",
+            "partition": not (isinstance(options.partition, str) and options.partition == "complete"),
+        }
+        for flag, is_given in given.items():
             if is_given:
                 raise InputError(
                     f"--{flag} belongs to the pivotal method, not to {options.method}. Leave out one of them."
                 )
+            if options.reference is not None and options.method in ("pivotal", "ordering", "data-based"):
+        raise InputError(f"The {options.method} method takes no --reference. Choose --method ecr, or leave it out.")
+    if options.method != "pivotal":
         return
     if source.units is None:
         raise source.no_allocations()
-    if options.reference is not None:
-        raise InputError(
-            "--reference does not belong to the pivotal method. Add --method ecr, or leave it out."
-        )
     if options.pivots is not None:
         given_pivots(options.pivots, source.units)
     if not is_named(options.partition):

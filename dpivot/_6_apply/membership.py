@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -60,7 +59,7 @@ def _count(counting: Counting, blocks: Iterator[Block]) -> Tally:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Deferred(Variable):
-    """An array on the driver that is made when it is first read."""
+    """An array on the driver that is made when it is first read. Only its windows can go to workers."""
 
     rows: int
     make: Callable[[], np.ndarray]
@@ -76,6 +75,3 @@ class Deferred(Variable):
 
     def boundary(self, start: int, wanted: int) -> int:
         return min(start + wanted, self.rows)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Stored.of, (self.make(), self.dims)

@@ -166,7 +166,7 @@ def _findings(
         "input": {**info["input"], **known},
         "method": problem.options.method,
         "groups": relabelling.groups,
-        "details": dict(relabelling.details),
+        "details": {key: value for key, value in relabelling.details.items() if key != "warning"},
         "chains": [
             {"name": name, "draws": draws, "kept": count}
             for name, draws, count in zip(source.chains.names, source.chains.lengths, kept, strict=True)

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from dpivot._6_apply.membership import Membership
 from dpivot._chain.lazy import to_dask
 from dpivot._chain.trace import POSTERIOR, Constant
 from dpivot._chain.variable import Variable
@@ -16,6 +15,8 @@ from dpivot._storage.location import Location
 
 if TYPE_CHECKING:
     import xarray as xr
+
+    from dpivot._6_apply.membership import Membership
 
 FORMAT_VERSION = 1
 SAMPLE, RELABELLING, BEFORE = "sample", "relabelling", "before"
@@ -80,7 +81,7 @@ class Record:
         """One group, lazily."""
         arrays = {name: Rows(SAMPLE, variable) for name, variable in self.groups.get(group, {}).items()}
         variables = {
-            name: ((dim, *variable.dims), to_dask(variable), dict(variable.attrs))
+            name: ((dim, *variable.dims), to_dask(variable.window(0, len(variable))), dict(variable.attrs))
             for name, (dim, variable) in (self.relabelling if group == RELABELLING else arrays).items()
         }
         coordinates = {

@@ -13,6 +13,7 @@ from dpivot._8_diagnose.sampling import in_windows, read_at
 from dpivot._8_diagnose.scalars import by_interest, moved_names
 from dpivot._chain.source import Source
 from dpivot._chain.trace import Constant
+from dpivot._engine.passes import Engine
 
 MOST_DRAWS = 20_000
 MOST_VALUES = 600_000
@@ -26,12 +27,12 @@ FEW_LABELS = 1 << 24
 
 
 def sample_before(
-    source: Source, census: Census | None, permuted: Mapping[str, tuple[int, ...]]
+    source: Source, census: Census | None, permuted: Mapping[str, tuple[int, ...]], engine: Engine
 ) -> dict[str, Constant]:
     """The arrays of ``/before``. `permuted` is keyed by the names in ``source.parameters``."""
-    sample = _parameters(source, permuted)
+    sample = _parameters(source, permuted, engine)
     if census is not None and len(source.chains.names) > 1:
-        sample |= _labels(source.chains.lengths, census)
+        sample |= _labels(source.chains.lengths, census, engine)
     return sample
 
 
@@ -39,7 +40,9 @@ def windows_per_chain(chains: int) -> int:
     return max(2, 8 // chains)
 
 
-def _parameters(source: Source, permuted: Mapping[str, tuple[int, ...]]) -> dict[str, Constant]:
+def _parameters(
+    source: Source, permuted: Mapping[str, tuple[int, ...]], engine: Engine
+) -> dict[str, Constant]:
     variables = {name: each for name, each in source.posterior.items() if name != source.allocation_name}
     moved = moved_names(permuted, {name: each.members for name, each in source.composites.items()})
     names, scalars = [], 0
@@ -53,14 +56,14 @@ def _parameters(source: Source, permuted: Mapping[str, tuple[int, ...]]) -> dict
     lengths = source.chains.lengths
     positions = in_windows(lengths, min(MOST_DRAWS, MOST_VALUES // scalars), windows_per_chain(len(lengths)))
     sample = {"position": Constant(("raw_sample",), positions)}
-    for name in names:
-        values = read_at(variables[name], positions)
+    taken = engine.map("Sampling raw draws", read_at, [variables[name] for name in names], positions)
+    for values, name in zip(taken, names, strict=True):
         dims = ("raw_sample", *(f"{name}_axis_{axis}" for axis in range(values.ndim - 1)))
         sample[f"values_{name}"] = Constant(dims, values.astype(np.uint8) if values.dtype == bool else values)
     return sample
 
 
-def _labels(lengths: list[int], census: Census) -> dict[str, Constant]:
+def _labels(lengths: list[int], census: Census, engine: Engine) -> dict[str, Constant]:
     per_chain = max(16, min(LABEL_DRAWS_PER_CHAIN, FEW_LABELS // (census.units * len(lengths))))
     windows = per_chain if sum(lengths) * census.units <= FEW_LABELS else 4
     positions = in_windows(lengths, min(LABEL_DRAWS, per_chain * len(lengths)), windows)
@@ -68,7 +71,8 @@ def _labels(lengths: list[int], census: Census) -> dict[str, Constant]:
     units = np.sort(
         np.random.default_rng(0).choice(census.units, min(census.units, LABEL_UNITS), replace=False)
     )
-    labels = read_at(census.labels, positions, units).astype(np.min_scalar_type(-census.used - 1))
+    [taken] = engine.map("Sampling raw draws", read_at, [census.labels.only(units)], positions)
+    labels = taken.astype(np.min_scalar_type(-census.used - 1))
     return {
         "label_position": Constant(("label_sample",), positions),
         "label_unit": Constant(("label_column",), units),

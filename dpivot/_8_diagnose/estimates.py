@@ -36,9 +36,7 @@ def estimates(
     Without `mixing` the table lacks R-hat and ESS, which take far longer than all the rest.
     """
     sizes, notes = _chosen(record, var_names)
-    names = [
-        row for name, size in sizes.items() for row in scalar_names(name, record.posterior[name].shape, size)
-    ]
+    names = [row for name, size in sizes.items() for row in scalar_names(record, name, size)]
     columns = [*MOMENTS, *QUANTILES, *(MIXING if mixing else ())]
     frame = pd.DataFrame(np.nan, pd.Index(names, name="parameter", dtype=object), columns)
     if names and len(record):

@@ -171,12 +171,12 @@ def _alike(record: Record, estimates: pd.DataFrame) -> np.ndarray | None:
         if len(axes := info["permuted"].get(name, ())) == 1:
             if (shape := record.posterior[name].shape) and np.prod(shape) > len(estimates):
                 return None
-            tables.append(np.moveaxis(np.reshape(scalar_names(name, shape), shape), axes[0], 0))
+            tables.append(np.moveaxis(np.reshape(scalar_names(record, name), shape), axes[0], 0))
     for members in info.get("composites", {}).values():
         if len(present := [name for name in members if name in record.posterior]) == info["groups"]:
             if np.prod(record.posterior[present[0]].shape) > len(estimates):
                 return None
-            tables.append(np.array([scalar_names(name, record.posterior[name].shape) for name in present]))
+            tables.append(np.array([scalar_names(record, name) for name in present]))
     if not tables:
         return None
     names = np.hstack([table.reshape(info["groups"], -1) for table in tables])

@@ -78,7 +78,7 @@ def diagnose(record: Record, estimates: pd.DataFrame) -> Diagnostics:
         faults.lagging_chains(chains),
         faults.clashing_chains(record),
         faults.overlapping_groups(record, estimates),
-        record.info.get("details", {}).get("warning"),
+        *record.info.get("warnings", ()),
         faults.unmixed(estimates),
     )
     warnings = tuple(warning for warning in found if warning)

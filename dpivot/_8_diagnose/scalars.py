@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping
-from itertools import islice
+from itertools import islice, product
 from math import prod
 
-import numpy as np
-
+from dpivot._7_write.record import Record
+from dpivot._chain.trace import POSTERIOR
 from dpivot._chain.variable import Variable
 from dpivot._errors import InputError, listing
 
@@ -37,11 +37,16 @@ def moved_names(
     return {name for name, axes in permuted.items() if axes} | members
 
 
-def scalar_names(name: str, shape: tuple[int, ...], count: int | None = None) -> list[str]:
-    """``mu[0, 1]`` and so on, for the first `count` scalars in C order."""
-    if not shape:
+def scalar_names(record: Record, name: str, count: int | None = None) -> list[str]:
+    """``mu[0, 1]`` and so on, for the first `count` scalars in C order; by the input's indices, if it has any."""
+    variable, constants = record.posterior[name], record.constants.get(POSTERIOR, {})
+    if not variable.shape:
         return [name]
-    return [f"{name}[{', '.join(map(str, index))}]" for index in islice(np.ndindex(shape), count)]
+    axes = []
+    for dim, length in zip(variable.dims, variable.shape, strict=True):
+        own = [str(each) for each in constants[dim].values[:count].tolist()] if dim in constants else []
+        axes.append(own if own and len(set(own)) == len(own) else list(map(str, range(length)[:count])))
+    return [f"{name}[{', '.join(index)}]" for index in islice(product(*axes), count)]
 
 
 def require_numeric(variables: Mapping[str, Variable], name: str) -> None:

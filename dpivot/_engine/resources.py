@@ -82,7 +82,8 @@ class Resources:
         """Compute keys of a Dask graph."""
         if self.client is not None:
             return compute(self.client, graph, keys)
-        scheduler = get_scheduler() or get_threaded
+        # Asking Dask for its scheduler imports `distributed`, which takes longer than a small run.
+        scheduler = get_scheduler() if dask.config.get("scheduler", None) else get_threaded
         return scheduler(graph, keys, **({"num_workers": self.threads} if scheduler is get_threaded else {}))
 
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from dpivot._2_count.census import require_room, unknown_first_label
-from dpivot._5_permute.axes.lookalikes import refuse_unnamed_composites
+from dpivot._5_permute.axes.lookalikes import unnamed_composites
 from dpivot._5_permute.axes.spread import Answer, Sample, weigh
 from dpivot._5_permute.problem import Problem, Relabelling
 from dpivot._chain.source import Source, base_dim
@@ -31,6 +31,7 @@ class Axes:
 
     permuted: dict[str, tuple[int, ...]]
     open: list[Axis]
+    sample: Sample
     left_out: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
@@ -48,71 +49,90 @@ def variables_of(source: Source) -> dict[str, Variable]:
 
 def find_axes(problem: Problem, relabelling: Relabelling) -> Axes:
     source, variables = problem.source, variables_of(problem.source)
+    sample = Sample.of(relabelling, Subset.of(relabelling.kept))
     settled = {**relabelling.used_axes, **source.known_axes}
     twins = {name: match for name in variables if name not in settled and (match := _twin(name, source))}
-    free = [
-        (name, axis)
-        for name, variable in variables.items()
-        if name not in settled and name not in twins
-        for axis in range(len(variable.shape))
-    ]
+    unsettled = [name for name in variables if name not in settled and name not in twins]
+    free = [(name, axis) for name in unsettled for axis in range(len(variables[name].shape))]
     found = {(name, axis) for name, axes in settled.items() for axis in axes}
     found |= _named_like(found, free, variables)
+    _check_presumed(problem, variables, sample)
+    found, doubtful = _test(problem, relabelling, sample, free, found)
+    weights = [
+        each for each in doubtful if found and sample.moves.any() and _are_weights(variables[each[0]], sample)
+    ]
+    found, doubtful = found | set(weights), [each for each in doubtful if each not in weights]
+    if sample.moves.any():
+        _refuse_doubts(problem, relabelling, sample, doubtful, "The draws do not tell", found)
+    axes = Axes({}, doubtful, sample)
+    for name, axis in sorted(found, key=lambda each: (list(variables).index(each[0]), each[1])):
+        axes.permuted[name] = (*axes.permuted.get(name, ()), axis)
+    for name, _ in weights:
+        axes.notes.append(
+            f"{name} sums to one, and was taken for the weights. If not, add --no-permute {name}."
+        )
+    _place_twins(axes, twins, variables)
+    _check_lengths(problem, relabelling, axes.permuted, variables)
+    return axes
+
+
+def require_settled(problem: Problem, relabelling: Relabelling, axes: Axes) -> None:
+    """Where no draw moves, doubts matter only if the groups end up in another order than the raw labels."""
+    first = relabelling.permutation[axes.sample.draws[0]]
+    if not axes.sample.moves.any() and not np.array_equal(first, np.arange(relabelling.groups)):
+        found = {(name, axis) for name, own in axes.permuted.items() for axis in own}
+        reason = "The groups are renumbered, and no draw switches to show it"
+        _refuse_doubts(problem, relabelling, axes.sample, axes.open, reason, found)
+
+
+def _refuse_doubts(
+    problem: Problem,
+    relabelling: Relabelling,
+    sample: Sample,
+    doubtful: list[Axis],
+    reason: str,
+    found: set[Axis],
+) -> None:
+    lines = [str(undecided(problem.source, doubtful, reason, found))] if doubtful else []
+    if lines := lines + unnamed_composites(problem, relabelling, sample):
+        raise InputError("\n".join(lines))
+
+
+def _test(
+    problem: Problem, relabelling: Relabelling, sample: Sample, free: list[Axis], known: set[Axis]
+) -> tuple[set[Axis], list[Axis]]:
+    """The component axes, once the draws have been asked about the `free` ones; and those still in doubt."""
+    source, variables, found = problem.source, variables_of(problem.source), set(known)
     lengths = {variables[name].shape[axis] for name, axis in found}
     asked = [
         each
         for each in free
         if each not in found and _is_candidate(each, variables, lengths, problem, relabelling)
     ]
-    sample, notes = Sample.of(relabelling, Subset.of(relabelling.kept)), list[str]()
     for name in source.wanted:
         if len(own := [each for each in asked if each[0] == name]) == 1:
-            asked.remove(own[0])
-            found |= {own[0], *_named_like({own[0]}, free, variables)}
-    _check_presumed(problem, variables, sample)
-    answers = _ask(problem, variables, asked, sample)
-    proven = {each for each in asked if answers[each] is Answer.COMPONENTS}
-    refuted = {each for each in asked if answers[each] is Answer.OTHER}
+            found |= _named_like({own[0]}, free, variables)
+    answers = _ask(problem, variables, [each for each in asked if each not in found], sample)
+    proven, refuted, unclear = (
+        {each for each, answer in answers.items() if answer is kind}
+        for kind in (Answer.COMPONENTS, Answer.OTHER, Answer.OPEN)
+    )
     if clash := sorted(_named_like(proven, list(refuted), variables)):
         raise undecided(
-            source, clash, "Other variables with that dimension hold components there, but its draws deny it"
+            source, clash, "Other variables have components along that dimension, but these draws deny it"
         )
-    found |= proven | _named_like(proven, free, variables)
+    found |= _named_like(proven, free, variables)
+    for name in set(source.wanted) - {name for name, _ in found}:
+        raise undecided(source, [each for each in free if each[0] == name], f"--permute {name} names no axis")
     lengths = {variables[name].shape[axis] for name, axis in found}
-    doubtful = [
+    unclear -= found | _named_like(refuted, asked, variables)
+    return found, [
         (name, axis)
         for name, axis in asked
-        if answers[name, axis] is Answer.OPEN
-        and (name, axis) not in found | _named_like(refuted, asked, variables)
-        and (variables[name].shape[axis] in lengths or not lengths)
+        if (name, axis) in unclear
         and "/" not in name
+        and (not lengths or variables[name].shape[axis] in lengths)
     ]
-    for name, axis in list(doubtful):
-        if sample.moves.any() and lengths and _are_weights(variables[name], sample):
-            notes.append(
-                f"{name} was taken for the weights, since it sums to one; if it is not, add --no-permute "
-                f"{name}."
-            )
-            doubtful.remove((name, axis))
-            found.add((name, axis))
-    for name in source.wanted:
-        if not any(each == name for each, _ in found):
-            raise undecided(
-                source, [each for each in free if each[0] == name], f"--permute {name} names no axis"
-            )
-    if sample.moves.any():
-        if doubtful:
-            raise undecided(source, doubtful, "The draws do not tell", found)
-        refuse_unnamed_composites(problem, relabelling, sample)
-    permuted = {
-        name: chosen
-        for name in variables
-        if (chosen := tuple(sorted(at for each, at in found if each == name)))
-    }
-    axes = Axes(permuted, doubtful, notes=notes)
-    _place_twins(axes, twins, variables)
-    _check_lengths(problem, relabelling, axes.permuted, variables)
-    return axes
 
 
 def _named_like(found: set[Axis], among: list[Axis], variables: Mapping[str, Variable]) -> set[Axis]:
@@ -231,6 +251,5 @@ def _check_lengths(
         if length <= highest:
             raise InputError(
                 f"{name} has {length} components, but the chain has at least {highest + 1}. Name another "
-                "axis "
-                f"with --permute {name}:AXIS, or add --no-permute {name}."
+                f"axis with --permute {name}:AXIS, or add --no-permute {name}."
             )

@@ -11,13 +11,16 @@ from dpivot._1_read.composites import stacked, with_complement
 from dpivot._5_permute.axes.spread import Answer, Sample, weigh
 from dpivot._5_permute.problem import Problem, Relabelling
 from dpivot._chain.variable import Variable
-from dpivot._errors import InputError
 
 NUMBERED = re.compile(r"(?P<stem>.*?)[._]?(?P<number>\d+)")
 MOST_SCALARS = 32
 
 
-def refuse_unnamed_composites(problem: Problem, relabelling: Relabelling, sample: Sample) -> None:
+def unnamed_composites(problem: Problem, relabelling: Relabelling, sample: Sample) -> list[str]:
+    """The lines of an error that names them, with the options to add; none if there are none.
+
+    Where no draw moves, nothing can clear a suspect.
+    """
     source = problem.source
     settled = {*source.known_axes, *relabelling.used_axes}
     free = {
@@ -40,9 +43,14 @@ def refuse_unnamed_composites(problem: Problem, relabelling: Relabelling, sample
             values = free[name].take(sample.draws[:16])
             if np.all((values >= 0) & (values <= 1)):
                 suspects[name,] = f"--weight {name}", with_complement(free[name])
-    questions = [(variable, [0]) for _, variable in suspects.values()]
-    replies = list(problem.engine.map("Testing axes", weigh, questions, sample)) if questions else []
-    guilty = [names for names, reply in zip(suspects, replies, strict=True) if reply[0] is Answer.COMPONENTS]
+    guilty, cause = list(suspects), "may belong to the groups, which are renumbered,"
+    if suspects and sample.moves.any():
+        questions = [(variable, [0]) for _, variable in suspects.values()]
+        replies = problem.engine.map("Testing axes", weigh, questions, sample)
+        guilty = [
+            names for reply, names in zip(replies, suspects, strict=True) if reply[0] is Answer.COMPONENTS
+        ]
+        cause = "switch with the labels,"
     in_families = {name for names in guilty if len(names) > 1 for name in names}
     lines = [
         f"  {', '.join(names)}: add {suspects[names][0]}, or "
@@ -50,7 +58,4 @@ def refuse_unnamed_composites(problem: Problem, relabelling: Relabelling, sample
         for names in guilty
         if len(names) > 1 or names[0] not in in_families
     ]
-    if lines:
-        raise InputError(
-            "\n".join(["These variables switch with the labels, but have no component axis.", *lines])
-        )
+    return [f"These variables {cause} but have no component axis.", *lines] if lines else []
