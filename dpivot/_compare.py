@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from importlib import import_module
 from itertools import combinations
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -34,7 +35,7 @@ from dpivot._options import MethodOptions, ReadOptions, RunOptions, require_choi
 from dpivot._pipeline import method_options, permutations
 from dpivot._plan import choose_matrix, fitted_plan, require_fit
 
-PIVOTAL_OPTIONS = ("partition", "criterion", "pivots", "matrix", "keep_all")
+PIVOTAL_OPTIONS = ("partition", "criterion", "pivots", "matrix", "keep_all", "binder_cost")
 # Giving one of these options asks for the method, so its failure is the user's to mend.
 ASKED_BY = {"pivotal": PIVOTAL_OPTIONS, "ecr": ("reference",), "ordering": ("order_by",)}
 
@@ -121,6 +122,9 @@ def _named(methods: str | Sequence[str] | None) -> list[str]:
 def _options_for(method: str, given: MethodOptions) -> MethodOptions:
     if method == "pivotal":
         return replace(given, reference=None)
+    is_labelling = not isinstance(given.reference, Integral)
+    if method in ("ordering", "data-based") or (method == "pra" and is_labelling):
+        given = replace(given, reference=None)
     defaults = MethodOptions()
     return replace(given, method=method, **{name: getattr(defaults, name) for name in PIVOTAL_OPTIONS})
 

@@ -40,9 +40,9 @@ def test_each_method_is_as_it_is_alone_but_for_the_numbering():
 def test_the_first_method_numbers_the_groups_of_all():
     chain = mixture()
     labelling = np.array([2, 0, 1])[np.arange(40) % 3]
-    found = dpivot.compare(draws_of(chain), "ecr,pivotal", reference=labelling, permute=["mu", "sd", "w"])
+    found = dpivot.compare(draws_of(chain), "ecr,pivotal,pra", reference=labelling, permute=["mu", "sd", "w"])
     np.testing.assert_allclose(
-        found["mean"].sel(parameter=["mu[0]", "mu[1]", "mu[2]"]), [[8, 16, 0]] * 2, atol=0.2
+        found["mean"].sel(parameter=["mu[0]", "mu[1]", "mu[2]"]), [[8, 16, 0]] * 3, atol=0.2
     )
 
 

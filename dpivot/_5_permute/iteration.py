@@ -30,12 +30,9 @@ def finish(
     **fields: Any,
 ) -> Relabelling:
     details = {**reference.details, "iterations": iterations, "converged": converged}
-    method, steps = problem.options.method, f"{iterations} iteration{'s' * (iterations != 1)}"
-    if converged:
-        return every_draw(
-            problem, permutation, f"{method} converged after {steps}.", details=details, **fields
-        )
-    ran_out = iterations == problem.options.max_iterations
-    remedy = "Raise --max-iterations, or try" if ran_out else "It goes round in a cycle. Try"
-    details["warning"] = f"{method} did not converge in {steps}. {remedy} another method."
+    if not converged:
+        ran_out = iterations == problem.options.max_iterations
+        remedy = "Raise --max-iterations, or try" if ran_out else "It goes round in a cycle. Try"
+        steps = f"{iterations} iteration{'s' * (iterations != 1)}"
+        details["warning"] = f"{problem.options.method} did not converge in {steps}. {remedy} another method."
     return every_draw(problem, permutation, details=details, **fields)

@@ -45,7 +45,7 @@ def _side_by_side(axes: Sequence[Sequence[int]], start: int, *blocks: np.ndarray
     for own, block in zip(axes, blocks, strict=True):
         values = np.moveaxis(block, [axis + 1 for axis in own], range(1, len(own) + 1))
         if len(own) > 1:
-            values = values[:, *[np.arange(values.shape[1])] * len(own)]
+            values = np.einsum(f"h{'k' * len(own)}...->hk...", values)
         parts.append(values.reshape(*values.shape[:2], -1))
     return np.ascontiguousarray(np.concatenate(parts, axis=2, dtype=np.float64))
 

@@ -110,7 +110,7 @@ def _highest_in_blocks(blocks: Iterator[Block]) -> Tally:
         density = block["density"]
         if "labels" in block.variables:
             density = complete_likelihood(
-                np.require(density.swapaxes(1, 2), np.float64, "CW"), block["labels"]
+                np.require(density.swapaxes(1, 2), np.float64, ["C", "W"]), block["labels"]
             )
         density = np.where(block["fits"] & np.isfinite(density), density, -np.inf)
         if density.max() > highest:

@@ -51,8 +51,8 @@ def pair_sums(counts: np.ndarray, labels: np.ndarray) -> np.ndarray:
             for draw in range(top, min(top + DRAW_TILE, len(labels))):
                 earlier, label, total, pairs = labels[draw, :unit], labels[draw, unit], 0, 0
                 for other in range(unit):
-                    same = np.int64(earlier[other] == label)
-                    total += np.int64(row[other]) & -same
+                    same = earlier[other] == label
+                    total += row[other] * same
                     pairs += same
                 sums[draw, 0] += total
                 sums[draw, 1] += pairs
