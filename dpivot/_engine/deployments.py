@@ -122,7 +122,7 @@ class Deployment:
 
     def start(self) -> Any:
         """A running cluster or a connected client, which the caller closes."""
-        from distributed import SpecCluster
+        from distributed import SpecCluster, Status
 
         module, _, name = self.cls.rpartition(".")
         earlier = set(SpecCluster._instances)
@@ -140,6 +140,7 @@ class Deployment:
             for cluster in set(SpecCluster._instances) - earlier:
                 with suppress(Exception):
                     shut_down(cluster)
+                cluster.status = Status.closed  # else Dask waits at exit for a job that never started
             if isinstance(error, InputError) or not isinstance(error, Exception):
                 raise
             raise self._explain(error) from None

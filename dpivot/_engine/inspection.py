@@ -10,6 +10,7 @@ import sys
 import uuid
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
 from dpivot._errors import InputError, RunError
@@ -24,11 +25,16 @@ _METADATA = ("zarr.json", ".zmetadata", ".zgroup", ".zarray")
 
 def installation() -> str:
     """The versions, with a digest of the code, since two clones can differ under one version number."""
+    python = f"{sys.version_info.major}.{sys.version_info.minor}"
+    return f"dpivot {__version__} (code {_code_digest()}) on Python {python}"
+
+
+@cache  # a worker that outlives an upgrade still runs the old code
+def _code_digest() -> str:
     package, digest = Path(__file__).parents[1], hashlib.sha256()
     for name in sorted(file.relative_to(package).as_posix() for file in package.rglob("*.py")):
         digest.update(name.encode() + (package / name).read_bytes().replace(b"\r\n", b"\n"))
-    python = f"{sys.version_info.major}.{sys.version_info.minor}"
-    return f"dpivot {__version__} (code {digest.hexdigest()[:8]}) on Python {python}"
+    return digest.hexdigest()[:8]
 
 
 def glance(place: Location) -> str | None:

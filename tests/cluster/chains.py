@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 
-def write_chain(path, draws=10_000, units=300, seed=0):
+def write_chain(path, draws=10_000, units=600, seed=0):
     """Two chains. `effect` is incompressible and passed through, so that its bytes show on any link."""
     random = np.random.default_rng(seed)
     names = random.permuted(np.tile(np.arange(4, dtype="int8"), (2, draws, 1)), axis=-1)
@@ -17,7 +17,7 @@ def write_chain(path, draws=10_000, units=300, seed=0):
             "effect": (("chain", "draw", "unit"), random.random(strays.shape, "float32")),
         }
     )
-    encoding = {name: {"chunks": (1, 1000, each.shape[-1])} for name, each in posterior.items()}
+    encoding = {name: {"chunks": (1, 500, each.shape[-1])} for name, each in posterior.items()}
     encoding["z"]["compressors"] = None
     posterior.to_zarr(path, group="posterior", encoding=encoding, consolidated=False)
 

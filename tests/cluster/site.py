@@ -4,9 +4,11 @@ import os
 import shutil
 import signal
 import sys
-from contextlib import ExitStack, contextmanager
+import time
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
+import psutil
 import yaml
 
 from tests.cluster.chains import assert_same_arrays
@@ -69,11 +71,9 @@ class Site:
                 for file in tripped:
                     seen.add(file)
                     name, pid = file.read_text().split()
-                    wait_until(lambda pid=pid: ") T " in Path(f"/proc/{pid}/stat").read_text(), "the freeze")
-                    try:
+                    if _freezes(int(pid)):
                         yield file.name, name, int(pid)
-                    finally:
-                        if Path(f"/proc/{pid}").exists():
+                        with suppress(ProcessLookupError):
                             os.kill(int(pid), signal.SIGCONT)
         finally:
             shutil.rmtree(self.wires)
@@ -84,6 +84,16 @@ class Site:
         assert fetched.returncode == 0, fetched.stderr
         assert_same_arrays(copy, expected or self.local_run / "result.zarr")
         return copy
+
+
+def _freezes(pid):
+    """False where the strike at the pass before has killed or woken this worker meanwhile."""
+    with suppress(psutil.NoSuchProcess):
+        for _ in range(200):
+            if psutil.Process(pid).status() == psutil.STATUS_STOPPED:
+                return True
+            time.sleep(0.025)
+    return False
 
 
 @contextmanager

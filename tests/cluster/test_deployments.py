@@ -59,6 +59,13 @@ def test_an_interrupted_driver_leaves_nothing_in_the_queue(batch, local_run, tmp
     assert not list(batch.host.folder.glob(".dask-jobqueue*"))
 
 
+def test_jobs_end_when_their_driver_is_killed(batch, local_run, tmp_path):
+    with on_slurm(batch, local_run, tmp_path / "result.zarr") as driver:
+        wait_until(lambda: "Workers: 2" in driver.output, "the workers")
+        driver.kill()
+    wait_until(lambda: not batch.jobs(), "the queue to empty")
+
+
 def test_slurms_refusal_is_passed_on(batch, local_run, tmp_path):
     with on_slurm(batch, local_run, tmp_path / "result.zarr", queue="nowhere") as driver:
         assert "invalid partition" in finish(driver, 1)

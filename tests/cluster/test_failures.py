@@ -44,6 +44,7 @@ def test_chain_data_goes_to_the_workers_alone(cluster, local_run):
         output = finish(driver)
     chain = size(local_run / "chain.zarr")
     shares = {name: (host.received() - before[name]) / chain for name, host in cluster.hosts.items()}
+    # The driver takes a chunk of each variable, the counts and the summary. The allocations alone are 0.2.
     assert max(shares["driver"], shares["scheduler"]) < 0.15, shares
     assert min(shares[name] for name in WORKERS) > 0.2, shares
     result = cluster.assert_result("plain.zarr")
@@ -150,11 +151,12 @@ def test_a_killed_driver_resumes_without_its_finished_passes(cluster):
     with cluster.relabel("resumed.zarr") as driver:
         second = [title for title, *_ in cluster.passes(driver)]
         finish(driver)
-    assert {"counting", "following-pivots"} <= set(first)
-    assert set(second) <= {"testing-axes", "sampling", "writing"}  # the first two look at a few draws only
+    # The other steps before the writing look at a bounded sample, and keep no checkpoint.
+    assert {"counting", "searching-pivots", "following-pivots"} <= set(first) - set(second)
     cluster.assert_result("resumed.zarr")
 
 
+@pytest.mark.filterwarnings("ignore:Object at .dpivot")
 def test_an_overwrite_that_loses_its_scheduler_keeps_the_earlier_result(hosts, local_run, tmp_path):
     flags = ["--thin", "2", "--overwrite"]
     with hosts.cluster() as cluster:

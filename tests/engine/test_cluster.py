@@ -241,3 +241,9 @@ def test_a_local_cluster_stays_on_loopback_and_ends_with_the_driver(tmp_path, en
         assert driver.wait(60) == (143 if ending == signal.SIGTERM else -ending)
         wait_until(lambda: not any(map(alive, family)), "the workers to end", 20)
     assert driver.output.count("Traceback") == (ending == signal.SIGINT), driver.output
+
+
+@pytest.mark.slow
+def test_a_task_that_kills_its_workers_ends_the_run():
+    with connect(CONFIGS / "local.yaml"), pytest.raises(RunError, match=r"4 workers died.*--memory-limit"):
+        list(Engine().map("Test", os._exit, [1]))

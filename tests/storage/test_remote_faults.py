@@ -178,3 +178,18 @@ def test_options_may_be_text_dotted_and_for_one_scheme(server):
     on_s3, on_the_web = (headers for *_, headers in server.requests)
     assert not {"Authorization", "X-Token"} & set(on_s3)
     assert on_the_web["X-Token"] == "t"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("scheme", "library"), [("gs", "gcsfs"), ("az", "adlfs")])
+@pytest.mark.parametrize("fault", [401, 403, 429, 502, 503, "drop"])
+def test_faults_of_the_other_clouds(server, scheme, library, fault, caplog):
+    pytest.importorskip(library)
+    account = f"AccountName=test;BlobEndpoint={server.url}/test;AccountKey=a2V5"
+    options = {"gs": {"endpoint_url": server.url, "token": "anon"}, "az": {"connection_string": account}}
+    error, message = (InputError, "denied") if fault in (401, 403) else (RunError, "no usable answer")
+    server.faults = [fault] * 1000
+    with dask.config.set({"dpivot.wait.storage": "200 ms"}), pytest.raises(error, match=message):
+        Location.of(f"{scheme}://bucket/file", options).read()
+    assert (len(server.requests) == 1) == (error is InputError)
+    assert not caplog.records
