@@ -27,8 +27,10 @@ def require_sound_options(source: Source, options: MethodOptions) -> None:
                 raise InputError(
                     f"--{flag} belongs to the pivotal method, not to {options.method}. Leave out one of them."
                 )
-            if options.reference is not None and options.method in ("pivotal", "ordering", "data-based"):
-        raise InputError(f"The {options.method} method takes no --reference. Choose --method ecr, or leave it out.")
+    if options.reference is not None and options.method in ("pivotal", "ordering", "data-based"):
+        raise InputError(
+            f"The {options.method} method takes no --reference. Choose --method ecr, or leave it out."
+        )
     if options.method != "pivotal":
         return
     if source.units is None:

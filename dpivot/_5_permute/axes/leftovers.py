@@ -20,7 +20,7 @@ CLEAR_SHARE = 0.8
 
 def still_switching(problem: Problem, sample: Sample, handled: Collection[str]) -> str | None:
     """A warning for what no axis describes: some of the components, a flattened matrix, other labels."""
-    parameters, moves = problem.source.parameters, int(sample.moves.sum())
+    parameters, moves = problem.source.parameters, int(np.count_nonzero(sample.moves))
     names = [
         name
         for name, each in parameters.items()
