@@ -53,13 +53,18 @@ class _Graph:
         return _Graph(self.array.transpose(order))
 
     def cut(self, index: Index) -> _Graph:
-        return _Graph(dask.optimize(self.array[index])[0])
+        # Optimising would cut the tie between a persisted array and the cluster's chunks.
+        return _Graph(self.array[index] if self._is_persisted else dask.optimize(self.array[index])[0])
+
+    @property
+    def _is_persisted(self) -> bool:
+        return "distributed" in sys.modules and bool(sys.modules["distributed"].futures_of(self.array))
 
     def __getitem__(self, index: Index) -> np.ndarray:
         part = self.array[index]
-        distributed = sys.modules.get("distributed")
-        if distributed is None or not distributed.futures_of(part):
+        if not self._is_persisted:
             return np.asarray(part.compute(scheduler="sync"))
+        distributed = sys.modules["distributed"]
         try:
             distributed.get_worker()
         except ValueError:

@@ -48,10 +48,7 @@ class Fence:
 
 class Lease:
     def __init__(self, folder: Location, output: Location) -> None:
-        earlier = _numbers(folder)
-        if earlier and (holder := _living_holder(folder, earlier[-1])):
-            raise _busy(output, holder)
-        number, self._id = earlier[-1] + 1 if earlier else 1, uuid.uuid4().hex
+        number, self._id = require_no_run(folder, output) + 1, uuid.uuid4().hex
         own = {"id": self._id, "host": socket.gethostname(), "system": _system(), "pid": os.getpid()}
         token = json.dumps({**own, "started": psutil.Process().create_time()}).encode()
         self.fence, self._beat = Fence(folder / f"lease-{number}", token), folder / f"beat-{number}"
@@ -77,6 +74,14 @@ class Lease:
         self._stop.set()
         self._heart.join(BEAT_SECONDS)
         _held.discard(self._id)
+
+
+def require_no_run(folder: Location, output: Location) -> int:
+    """The number of the last lease, whose run is dead; 0 if there is none."""
+    last = max(_numbers(folder), default=0)
+    if last and (holder := _living_holder(folder, last)):
+        raise _busy(output, holder)
+    return last
 
 
 def _numbers(folder: Location) -> list[int]:

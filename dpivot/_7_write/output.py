@@ -14,7 +14,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
 
-from dpivot._7_write.lease import Fence, Lease
+from dpivot._7_write.lease import Fence, Lease, require_no_run
 from dpivot._7_write.record import FORMAT_VERSION
 from dpivot._engine.checkpoints import Checkpoints
 from dpivot._errors import InputError, RunError
@@ -48,7 +48,9 @@ class Output:
 
     def commit(self, documents: Mapping[str, Mapping[str, Any]]) -> None:
         """Write the metadata of each node, by path, and last that of the root, which holds the mark."""
-        below = {path: document for path, document in documents.items() if path}
+        # zarr-python loses members of consolidated metadata unless those of each group stand together.
+        paths = sorted(filter(None, documents), key=lambda path: (path.count("/"), path.split("/")))
+        below = {path: documents[path] for path in paths}
         root = {
             **documents[""],
             "consolidated_metadata": {"kind": "inline", "must_understand": False, "metadata": below},
@@ -103,7 +105,9 @@ def claim(location: Location, run: str, overwrite: bool, inputs: Iterable[Locati
     (location / WORK).remove()
 
 
-def _require_free(location: Location, run: str, overwrite: bool) -> Mapping[str, Any] | None:
+def _require_free(
+    location: Location, run: str, overwrite: bool, fence: Fence | None = None
+) -> Mapping[str, Any] | None:
     """The attributes of the store that is there, if any."""
     if location.stamp() is not None:
         raise InputError(
@@ -122,6 +126,8 @@ def _require_free(location: Location, run: str, overwrite: bool) -> Mapping[str,
     if not (overwrite or is_same):
         if own.get("complete"):
             raise InputError(f"{location} exists. Add --overwrite to replace it, or give another output.")
+        if fence is None:
+            require_no_run(location / WORK, location)
         raise InputError(
             f"{location} holds an unfinished run whose input or settings were different, so it cannot be "
             "resumed. "
@@ -131,7 +137,7 @@ def _require_free(location: Location, run: str, overwrite: bool) -> Mapping[str,
 
 
 def _begin(location: Location, run: str, overwrite: bool, fence: Fence) -> Output:
-    own = _require_free(location, run, overwrite)  # again, now that no other run can change it
+    own = _require_free(location, run, overwrite, fence)  # again, now that no other run can change it
     if own is not None and own.get("moving"):
         _move_in(location, own["run"], fence)
         own = own_attributes(read_document(location / ROOT))

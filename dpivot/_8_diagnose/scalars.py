@@ -38,7 +38,7 @@ def moved_names(
 
 
 def scalar_names(record: Record, name: str, count: int | None = None) -> list[str]:
-    """``mu[0, 1]`` and so on, for the first `count` scalars in C order; by the input's indices, if it has any."""
+    """``mu[0, 1]`` and so on, for the first `count` scalars in C order, by the input's indices."""
     variable, constants = record.posterior[name], record.constants.get(POSTERIOR, {})
     if not variable.shape:
         return [name]

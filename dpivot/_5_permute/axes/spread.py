@@ -124,10 +124,12 @@ def _beats(own: np.ndarray, rival: np.ndarray, moves: np.ndarray) -> bool:
     gain = rival - own
     if gain.sum() <= LEAST_GAIN * rival[moves].sum():
         return False
-    if np.count_nonzero(moves) < 4 * BATCHES:
+    if (count := int(moves.sum())) < BATCHES:
         # Too few to estimate the error from: the gain must stand out among single draws.
-        error = own.std() / np.sqrt(min(4, int(moves.sum())))
+        error = own.std() / np.sqrt(min(4, count))
         return bool(gain[moves].mean() > STANDARD_ERRORS * error)
     # Means of consecutive draws allow for autocorrelation.
-    batches = np.array([part.mean() for part in np.array_split(gain[moves], BATCHES)])
-    return bool(batches.mean() > STANDARD_ERRORS * batches.std(ddof=1) / np.sqrt(BATCHES))
+    batches = np.array(
+        [part.mean() for part in np.array_split(gain[moves], min(BATCHES, max(8, count // 8)))]
+    )
+    return bool(batches.mean() > STANDARD_ERRORS * batches.std(ddof=1) / np.sqrt(len(batches)))

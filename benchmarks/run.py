@@ -1,0 +1,163 @@
+"""The figures of docs/performance.md: whole dpivot processes, each beside a copy of its allocations.
+
+    python benchmarks/run.py [CASE...] [--folder DIR] [--fishery FILE]
+
+All cases together take about ten minutes and 15 GB of disk. Each time is the best of --repeats.
+"""
+
+import argparse
+import json
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from chains import draw_block, repeat_chain, write_chain
+from kernel import WITHOUT_AVX512
+from measuring import best_time, machine, measure
+
+import dpivot
+
+HERE = Path(__file__).parent
+COPY = """
+import sys, dask.array, zarr
+source = zarr.open_array(sys.argv[1], mode="r")
+target = zarr.create_array(sys.argv[2], shape=source.shape, chunks=source.chunks, dtype=source.dtype,
+                           compressors=source.compressors, overwrite=True)
+dask.array.store(dask.array.from_zarr(source), target, lock=False)
+"""
+DEPENDENCIES = (
+    "import dask.array, h5netcdf, numba, rich.console, scipy.cluster.hierarchy, typer, xarray, zarr"
+)
+
+
+class Cases:
+    def __init__(self, folder, repeats, fishery):
+        self.folder, self.repeats, self.fishery, self.out = folder, repeats, fishery, folder / "out.zarr"
+        self.long_run = None
+
+    def best(self, *arguments, repeats=None):
+        runs = []
+        for _ in range(repeats or self.repeats):
+            shutil.rmtree(self.out, ignore_errors=True)
+            runs.append(measure(*arguments))
+        return min(seconds for seconds, _ in runs), max(peak for _, peak in runs)
+
+    def beside_copy(self, title, chain, repeats=None):
+        seconds, peak = self.best("-m", "dpivot", "relabel", chain, "-o", self.out, repeats=repeats)
+        kept = dpivot.open_result(self.out).kept_fraction
+        copy, _ = self.best("-c", COPY, chain / "posterior" / "z", self.out, repeats=repeats)
+        plan = subprocess.check_output(
+            [sys.executable, "-m", "dpivot", "inspect", chain, "--json", "--quiet"]
+        )
+        projected = json.loads(plan)["plan"]["memory"] / 2**30
+        print(
+            f"{title}: {seconds:.2f} s, copy {copy:.2f} s, {seconds / copy:.2f} copies; peak {peak:.2f} GiB, "
+            f"projected {projected:.2f}; kept {kept:.2f}",
+            flush=True,
+        )
+        return seconds, peak
+
+    def long_chain(self):
+        return write_chain(self.folder / "long.zarr", 1_000_000, 1_000, 4, (10_000, 1_000))
+
+    def long(self):
+        self.long_run = self.beside_copy("Long, 1,000,000 x 1,000", self.long_chain())
+
+    def longer(self):
+        if self.long_run is None:
+            self.long()
+        chain = repeat_chain(self.long_chain(), self.folder / "longer.zarr", 10)
+        seconds, peak = self.beside_copy("Ten times as long", chain, repeats=1)
+        print(
+            f"  {seconds / self.long_run[0]:.1f} times the time, {peak / self.long_run[1]:.2f} times the "
+            "memory"
+        )
+
+    def wide(self):
+        self.beside_copy(
+            "Wide, 1,000 x 1,000,000",
+            write_chain(self.folder / "wide.zarr", 1_000, 1_000_000, 5, (10, 1_000_000)),
+        )
+        self.beside_copy(
+            "Wide, chunked along units",
+            write_chain(self.folder / "tiled.zarr", 1_000, 1_000_000, 5, (100, 100_000)),
+        )
+
+    def samplers(self):
+        chain = write_chain(
+            self.folder / "samplers.zarr", 100_000, 1_000, 4, (100, 1_000), chains=4, dtype="int64"
+        )
+        self.beside_copy("As samplers write it, 4 x 100,000 x 1,000", chain)
+
+    def matrix(self):
+        draws, units = 2_000, 50_000
+        chain = write_chain(self.folder / "matrix.zarr", draws, units, 5, (200, units))
+        seconds, peak = self.best("-m", "dpivot", "coclustering", chain, "-o", self.out, repeats=1)
+        rate = draws * units**2 / 2 / seconds
+        line = f"Full matrix, {draws:,} x {units:,}: {seconds:.1f} s, peak {peak:.2f} GiB, {rate:.2e} pairs x draws a second"
+        for shape in ((16_384, 2_000), (draws, 8_000)):
+            z = draw_block(np.random.default_rng(0), *shape, 5)["z"].astype(np.int8)
+            in_memory = z.size * shape[1] / 2 / best_time(lambda z=z: dpivot.coclustering(z).values)
+            line += f"\n  {rate / in_memory:.2f} of the rate of dpivot.coclustering on {shape[0]:,} x {shape[1]:,} in memory"
+        print(line, flush=True)
+
+    def small(self):
+        chain = self.fishery or write_chain(self.folder / "small.zarr", 11_000, 256, 5, (11_000, 256))
+        inside = best_time(lambda: dpivot.relabel(chain, self.folder / "small-out.zarr", overwrite=True))
+        seconds, _ = self.best("-m", "dpivot", "relabel", chain, "-o", self.out, repeats=5)
+        imports, _ = self.best("-c", DEPENDENCIES, repeats=5)
+        print(
+            f"Small, {Path(chain).name}: {inside:.2f} s in process; command {seconds:.2f} s, imports "
+            f"{imports:.2f} s, ratio {seconds / imports:.2f}"
+        )
+
+    def kernel(self):
+        subprocess.run([sys.executable, HERE / "kernel.py"], check=True)
+        print("Without AVX-512:", flush=True)
+        settings = {**os.environ, **WITHOUT_AVX512, "NUMBA_CACHE_DIR": str(self.folder / "kernels")}
+        subprocess.run([sys.executable, HERE / "kernel.py"], check=True, env=settings)
+
+    def scaling(self):
+        from distributed import Client, LocalCluster
+
+        chain, times = self.long_chain(), []
+        for workers in (1, 2):
+            cluster = LocalCluster(
+                n_workers=workers, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+            )
+            with cluster, Client(cluster):
+                times.append(best_time(lambda: dpivot.relabel(chain, self.out, overwrite=True), 2))
+        print(
+            f"Long on worker processes: one {times[0]:.1f} s, two {times[1]:.1f} s, speed-up "
+            f"{times[0] / times[1]:.2f}"
+        )
+
+
+def main():
+    names = ["small", "long", "longer", "wide", "samplers", "matrix", "kernel", "scaling"]
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("cases", nargs="*", help=f"of {', '.join(names)}; by default all")
+    parser.add_argument("--folder", type=Path, help="keep the chains here for the next run")
+    parser.add_argument(
+        "--fishery", help="a chain for the small case, in place of a synthetic one of that size"
+    )
+    parser.add_argument("--repeats", type=int, default=3)
+    arguments = parser.parse_args()
+    if unknown := set(arguments.cases) - set(names):
+        parser.error(f"no such case: {', '.join(unknown)}")
+    print(machine(), flush=True)
+    with tempfile.TemporaryDirectory(prefix="dpivot-") as temporary:
+        (folder := arguments.folder or Path(temporary)).mkdir(exist_ok=True)
+        cases = Cases(folder, arguments.repeats, arguments.fishery)
+        for name in arguments.cases or names:
+            getattr(cases, name)()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,152 @@
+import numpy as np
+import pytest
+
+import dpivot
+from tests.synthetic import switching
+
+LEAD = ("chain", "draw")
+
+
+@pytest.fixture
+def chain():
+    """With `group[chain, draw, raw label]` at hand, to make more variables that switch."""
+    dataset = switching(named=False, stray=0)
+    return dataset, np.rint(dataset["mu"].values / 10).astype(int)
+
+
+def add(dataset, **arrays):
+    generator = np.random.default_rng(5)
+    return dataset.assign(
+        {
+            name: (
+                (*LEAD, *(f"{name}_dim_{axis}" for axis in range(values.ndim - 2))),
+                values + generator.normal(0, 0.01, values.shape),
+            )
+            for name, values in arrays.items()
+        }
+    )
+
+
+def test_axes_of_the_same_length_are_told_apart(chain):
+    dataset, group = chain
+    table = np.arange(9.0).reshape(3, 3) ** 2
+    dataset = add(
+        dataset,
+        rows=table[group],
+        columns=table[group].swapaxes(2, 3),
+        transitions=table[group[..., :, None], group[..., None, :]],
+        beta=np.broadcast_to([0.9, -0.5, 0.4], group.shape),
+    )
+    result = dpivot.relabel(dataset, order_by="mu")
+    assert result.info["permuted"] == {"mu": [0], "rows": [0], "columns": [1], "transitions": [0, 1]}
+    assert result.info["passed_through"] == ["tau", "beta"]
+    assert not result.info["warnings"]
+    for name, expected in (("rows", table), ("columns", table.T), ("transitions", table)):
+        np.testing.assert_allclose(result.posterior[name], np.broadcast_to(expected, (240, 3, 3)), atol=0.1)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_an_axis_that_the_draws_do_not_settle_is_refused(seed):
+    dataset = switching(named=False, seed=seed)
+    noise = np.random.default_rng(seed).normal(size=(2, 120, 3))
+    dataset = add(dataset, sigma=noise.cumsum(axis=1) if seed % 2 else noise)
+    try:
+        permuted = dpivot.relabel(dataset).info["permuted"]
+    except dpivot.InputError as error:
+        assert "--permute sigma:0" in str(error) and "--no-permute sigma" in str(error)
+    else:
+        assert seed % 2 and "sigma" not in permuted
+    assert "sigma" in dpivot.relabel(dataset, permute="sigma").info["permuted"]
+    assert "sigma" in dpivot.relabel(dataset, no_permute="sigma").info["passed_through"]
+
+
+def test_a_shared_dimension_settles_what_the_draws_cannot(chain):
+    dataset = add(chain[0], sigma=np.ones((2, 120, 3)))
+    dataset["sigma"] = (dataset["mu"].dims, dataset["sigma"].values)
+    assert dpivot.relabel(dataset).info["permuted"] == {"mu": [0], "sigma": [0]}
+
+
+def test_the_users_word_wins(chain):
+    dataset = add(chain[0], beta=np.broadcast_to([0.9, -0.5, 0.4], (2, 120, 3)))
+    assert dpivot.relabel(dataset, permute={"beta": 0}, no_permute="mu").info["permuted"] == {"beta": [0]}
+
+
+def test_a_dimension_called_component_is_checked_against_the_draws(chain):
+    dataset = add(chain[0], loading=np.broadcast_to([0.9, -0.5, 0.4], (2, 120, 3))).rename(
+        loading_dim_0="component"
+    )
+    with pytest.raises(dpivot.InputError, match="widens.*\n.*--no-permute loading"):
+        dpivot.relabel(dataset)
+    assert dpivot.relabel(dataset, component_dim="mu_dim_0").info["permuted"] == {"mu": [0]}
+
+
+def test_where_no_draw_moves_nothing_is_refused_until_groups_are_renumbered():
+    generator = np.random.default_rng(0)
+    draws = {
+        "z": np.tile([0, 1, 1, 0, 0], (50, 1)),
+        "mu": generator.normal([5, -5], 1, (50, 2)),
+        "s": generator.random((50, 2)),
+    }
+    np.testing.assert_array_equal(dpivot.relabel(draws).posterior["s"], draws["s"])
+    with pytest.raises(dpivot.InputError, match="--permute s:0"):
+        dpivot.relabel(draws, order_by="mu")
+    np.testing.assert_array_equal(
+        dpivot.relabel(draws, order_by="mu", permute="s").posterior["s"], draws["s"][:, ::-1]
+    )
+
+
+def test_one_switched_draw_is_enough_where_it_stands_out():
+    z, mu = np.tile([0, 1, 1, 0, 0], (200, 1)), np.random.default_rng(0).normal([5, -5], 0.1, (200, 2))
+    z[77], mu[77] = 1 - z[77], mu[77, ::-1].copy()
+    assert (dpivot.relabel({"z": z, "mu": mu}).posterior["mu"][:, 0] > 4).all()
+
+
+def test_twins_follow_or_are_left_out(chain):
+    dataset, group = chain
+    dataset = add(
+        dataset,
+        w=np.array([0.2, 0.3, 0.5])[group],
+        w_simplex__=np.ones((2, 120, 2)),
+        mu_log__=np.ones((2, 120, 3)),
+    )
+    result = dpivot.relabel(dataset)
+    assert "w_simplex__" not in result.posterior and "w_simplex__ is left out" in " ".join(
+        result.info["notes"]
+    )
+    assert result.info["permuted"]["mu_log__"] == [0]
+
+
+def test_components_in_separate_variables(chain):
+    dataset = chain[0].assign({f"mu_{at}": chain[0]["mu"][..., at] for at in range(3)}).drop_vars("mu")
+    with pytest.raises(dpivot.InputError, match="--components mu=mu_0,mu_1,mu_2"):
+        dpivot.relabel(dataset)
+    for named in ("mu", "mu=mu_0,mu_1,mu_2", {"mu": ["mu_0", "mu_1", "mu_2"]}):
+        posterior = dpivot.relabel(dataset, components=named, order_by="mu").posterior
+        np.testing.assert_allclose([posterior[f"mu_{at}"].mean() for at in range(3)], [0, 10, 20], atol=0.2)
+
+
+def test_a_scalar_weight_becomes_one_minus_itself():
+    dataset = switching(groups=2, stray=0)
+    dataset = add(dataset, theta=np.where(dataset["mu"][..., 0] < 5, 0.2, 0.8))
+    with pytest.raises(dpivot.InputError, match="--weight theta"):
+        dpivot.relabel(dataset)
+    raw = dataset["theta"].values.ravel()
+    theta = dpivot.relabel(dataset, weight="theta", order_by="mu").posterior["theta"]
+    np.testing.assert_array_equal(theta, np.where(raw < 0.5, raw, 1 - raw))
+
+
+def test_what_still_switches_is_warned_of(chain):
+    dataset = add(chain[0], two_of_three=chain[0]["mu"].values[..., :2])
+    with pytest.warns(dpivot.RelabellingWarning, match="two_of_three change with the labelling"):
+        result = dpivot.relabel(dataset)
+    assert result.info["warnings"][0] in result.diagnostics().warnings
+    assert not dpivot.relabel(dataset, no_permute="two_of_three").info["warnings"]
+
+
+def test_a_weight_is_asked_about_where_every_draw_swaps():
+    generator = np.random.default_rng(0)
+    draws = {"mu": generator.normal([5, -5], 1, (50, 2)), "theta": generator.uniform(0.2, 0.3, 50)}
+    with pytest.raises(dpivot.InputError, match="--weight theta"):
+        dpivot.relabel(draws, method="ordering", order_by="mu")
+    result = dpivot.relabel(draws, method="ordering", order_by="mu", weight="theta")
+    np.testing.assert_array_equal(result.posterior["theta"], 1 - draws["theta"])

@@ -1,0 +1,153 @@
+import json
+import shutil
+
+import numcodecs
+import numpy as np
+import pytest
+import xarray as xr
+import zarr
+from hypothesis import given
+from hypothesis import strategies as st
+from zarr.codecs import BloscCodec, BytesCodec, Crc32cCodec, GzipCodec, TransposeCodec
+
+import dpivot
+from dpivot._storage.location import Location
+from dpivot._storage.zarr_array import ZarrArray
+from tests.synthetic import assert_same_result, save, switching
+
+LAYOUTS = {
+    "v3": {},
+    "v3 blosc and checksum": {"compressors": [BloscCodec(), Crc32cCodec()]},
+    "v3 gzip, big-endian": {"compressors": GzipCodec(), "serializer": BytesCodec(endian="big")},
+    "v3 raw, old keys": {"compressors": None, "chunk_key_encoding": {"name": "v2"}},
+    "v3 transposed": {"filters": TransposeCodec(order=(2, 1, 0))},
+    "v3 sharded": {"shards": (1, 50, 32)},
+    "v2": {"zarr_format": 2, "compressors": numcodecs.Blosc()},
+    "v2 zlib": {"zarr_format": 2, "compressors": numcodecs.Zlib()},
+    "v2 in Fortran order": {"zarr_format": 2, "order": "F"},
+}
+
+
+@pytest.fixture(scope="module")
+def chain():
+    return switching(stray=0.2)
+
+
+@pytest.fixture(scope="module")
+def expected(chain):
+    return dpivot.relabel(chain)
+
+
+def plain_store(chain, path, zarr_format=3, **settings):
+    """Arrays in the root, with no names for their dimensions, and 0 as the fill value."""
+    root = zarr.create_group(path, zarr_format=zarr_format)
+    root.create_array("z", shape=chain["z"].shape, dtype="i2", chunks=(1, 25, 16), fill_value=0, **settings)[
+        :
+    ] = chain["z"].values
+    for name in ("mu", "tau"):
+        root.create_array(name, data=chain[name].values)
+    return path
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_plain_stores_of_any_layout(tmp_path, chain, expected, layout):
+    posterior = dpivot.relabel(plain_store(chain, tmp_path / "in.zarr", **LAYOUTS[layout])).posterior
+    for name in ("z", "mu", "tau", "chain", "draw"):
+        np.testing.assert_array_equal(posterior[name], expected.posterior[name])
+
+
+@pytest.mark.parametrize("zarr_format", [2, 3])
+@pytest.mark.parametrize("order", [("chain", "draw", ...), (..., "draw", "chain")])
+def test_arviz_stores_with_dimensions_in_any_order(tmp_path, chain, expected, zarr_format, order):
+    store = save(chain.transpose(*order), tmp_path / "in.zarr", zarr_format=zarr_format)
+    assert_same_result(dpivot.relabel(store), expected)
+
+
+@given(st.data())
+def test_any_slice_equals_numpys(tmp_path_factory, data):
+    shape = data.draw(st.lists(st.integers(1, 9), min_size=1, max_size=3))
+    chunks = [data.draw(st.integers(1, 10)) for _ in shape]
+    values, path = np.arange(np.prod(shape)).reshape(shape) % 5 // 3, tmp_path_factory.mktemp("array")
+    zarr.create_array(path, data=values, chunks=chunks)
+    index = tuple(
+        data.draw(
+            st.integers(0, length - 1)
+            | st.builds(slice, st.integers(0, 9), st.integers(0, 9), st.integers(1, 5))
+        )
+        for length in shape
+    )
+    array = ZarrArray(Location.of(path), json.loads((path / "zarr.json").read_text()))
+    np.testing.assert_array_equal(array[index], values[index])
+
+
+@pytest.mark.parametrize("name", ["z", "mu"])
+def test_a_missing_chunk_of_draws_is_refused(tmp_path, chain, name):
+    store = save(chain, tmp_path / "in.zarr")
+    shutil.rmtree(store / "posterior" / name / "c" / "1" / "3")
+    with pytest.raises(
+        dpivot.InputError, match=f"missing from .*{name}, at chain 1, draw 75.*--complete-draws"
+    ):
+        dpivot.relabel(store, tmp_path / "out.zarr")
+    assert not (tmp_path / "out.zarr").exists()
+    assert dpivot.open_chain(store, complete_draws=True).draws == 120 + 75
+    assert dpivot.open_chain(store, trust_fill=True).draws == 240
+
+
+def test_draws_missing_inside_a_shard_are_refused(tmp_path, chain):
+    store = plain_store(chain, tmp_path / "in.zarr", shards=(1, 50, 32))
+    zarr.open_array(store / "z")[1, 25:50] = 0
+    with pytest.raises(dpivot.InputError, match="missing from .* chain 1, draw 25"):
+        dpivot.relabel(store)
+
+
+def test_chunks_that_a_writer_skipped_are_no_damage(tmp_path):
+    z = np.tile(np.arange(32) // 16, (1, 50, 1))
+    draws = xr.Dataset(
+        {
+            "z": (("chain", "draw", "unit"), z),
+            "mu": (("chain", "draw", "k"), np.ones((1, 50, 2))),
+            "tau": (("chain", "draw"), np.ones((1, 50))),
+        }
+    )
+    store = plain_store(draws, tmp_path / "in.zarr")
+    assert not (store / "z" / "c" / "0" / "0" / "0").exists()
+    np.testing.assert_array_equal(dpivot.relabel(store).posterior["z"], z[0])
+    assert dpivot.relabel(save(switching(groups=1), tmp_path / "one.zarr")).kept_fraction == 1
+
+
+def test_labels_without_any_chunk_are_refused_where_there_are_several_components(tmp_path, chain):
+    store = save(chain, tmp_path / "in.zarr")
+    shutil.rmtree(store / "posterior" / "z" / "c")
+    with pytest.raises(dpivot.InputError, match="missing from"):
+        dpivot.relabel(store)
+
+
+@pytest.mark.parametrize("layout", ["v3", "v3 blosc and checksum", "v2", "v2 in Fortran order"])
+def test_a_truncated_chunk_is_refused(tmp_path, chain, layout):
+    store = plain_store(chain, tmp_path / "in.zarr", **LAYOUTS[layout])
+    chunk = store / "z" / ("1.2.0" if "v2" in layout else "c/1/2/0")
+    chunk.write_bytes(chunk.read_bytes()[:-9])
+    with pytest.raises(dpivot.InputError, match="chunk .*Restore it"):
+        dpivot.relabel(store)
+
+
+def test_stale_consolidated_metadata_hides_nothing(tmp_path, chain):
+    store = save(chain.drop_vars("mu"), tmp_path / "in.zarr")
+    dims = ("chain", "draw", "component")
+    zarr.create_array(store / "posterior" / "mu", data=chain["mu"].values, dimension_names=dims)
+    assert "mu" in dpivot.relabel(store).posterior
+
+
+def test_pickled_arrays_are_never_loaded(tmp_path, chain):
+    store = save(chain, tmp_path / "in.zarr", zarr_format=2)
+    metadata = store / "posterior" / "tau" / ".zarray"
+    metadata.write_text(json.dumps({**json.loads(metadata.read_text()), "filters": [{"id": "pickle"}]}))
+    result = dpivot.relabel(store)
+    assert "tau" not in result.posterior and "pickled" in " ".join(result.info["notes"])
+
+
+def test_a_store_without_draws(tmp_path, chain):
+    with pytest.raises(dpivot.InputError, match="has no draws"):
+        dpivot.relabel(save(chain.isel(draw=slice(0)), tmp_path / "in.zarr"))
+    with pytest.raises(dpivot.InputError, match="no posterior draws"):
+        dpivot.relabel(save(chain, tmp_path / "prior.zarr", group="prior"))
