@@ -98,11 +98,12 @@ class Cases:
         chain = write_chain(self.folder / "matrix.zarr", draws, units, 5, (200, units))
         seconds, peak = self.best("-m", "dpivot", "coclustering", chain, "-o", self.out, repeats=1)
         rate = draws * units**2 / 2 / seconds
-        line = f"Full matrix, {draws:,} x {units:,}: {seconds:.1f} s, peak {peak:.2f} GiB, {rate:.2e} pairs x draws a second"
+        line = f"Full matrix, {draws:,} x {units:,}: {seconds:.1f} s, peak {peak:.2f} GiB"
+        line += f", {rate:.2e} pairs x draws a second"
         for shape in ((16_384, 2_000), (draws, 8_000)):
             z = draw_block(np.random.default_rng(0), *shape, 5)["z"].astype(np.int8)
             in_memory = z.size * shape[1] / 2 / best_time(lambda z=z: dpivot.coclustering(z).values)
-            line += f"\n  {rate / in_memory:.2f} of the rate of dpivot.coclustering on {shape[0]:,} x {shape[1]:,} in memory"
+            line += f"\n  {rate / in_memory:.2f} of the rate in memory on {shape[0]:,} x {shape[1]:,}"
         print(line, flush=True)
 
     def small(self):

@@ -121,7 +121,7 @@ def test_the_posterior_reads_only_what_is_asked(tmp_path):
         posterior = result.posterior
     assert isinstance(posterior["tau"].data, dask.array.Array)
     np.testing.assert_allclose(np.sort(posterior["mu"].mean("sample")), [0, 10, 20], atol=0.2)
-    with pytest.raises(dpivot.InputError, match="tau.*damaged"):
+    with pytest.raises(dpivot.InputError, match=r"tau.*damaged"):
         posterior["tau"].compute()
 
 

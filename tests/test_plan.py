@@ -63,7 +63,7 @@ def test_limits_of_containers_and_batch_jobs(tmp_path, monkeypatch):
     (tmp_path / "cgroup").write_text("0::/jobs/7\n4:memory:/old\n3:cpu:/other\n")
     assert resources.cgroup_limits(tmp_path / "cgroup", tmp_path) == [3000, 2000]
     monkeypatch.setenv("SLURM_MEM_PER_NODE", "100")
-    with pytest.raises(dpivot.InputError, match="limit is 100.00 MiB"):
+    with pytest.raises(dpivot.InputError, match=r"limit is 100.00 MiB"):
         dpivot.relabel(switching())
 
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from os.path import commonprefix
 
 import numpy as np
 
@@ -52,7 +51,7 @@ def add_composites(source: Source) -> Source:
                 f"--components has {listing(members)} for {name}. Give two or more different variables of "
                 "one shape."
             )
-        if name in source.parameters:
+        if name in source.parameters and name not in members:
             raise InputError(
                 f"--components calls {listing(members)} {name}, as another variable is called. Write "
                 f"OTHER={','.join(members)}."
@@ -95,5 +94,5 @@ def _families(source: Source) -> dict[str, list[str]]:
                 (int(match[1]), match[0]) for each in source.posterior if (match := numbered.fullmatch(each))
             )
             name, members = name or listed, [member for _, member in found] or members
-        families[name or commonprefix(members).rstrip("._") or "+".join(members)] = members
+        families[name or members[0].rstrip("0123456789").rstrip("._") or "+".join(members)] = members
     return families

@@ -17,7 +17,7 @@ from dpivot._kernels.popcount import PANEL, add_differences, agreements, mirror,
 # With fewer draws at a time, moving the sums costs more than counting.
 COUNTING_DRAWS = 2048
 # Up to this many units, the matrix is a single tile.
-ONE_TILE = 2568
+ONE_TILE = 2560
 STRIP_CELLS = 12 << 20
 
 

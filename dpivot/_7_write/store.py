@@ -41,7 +41,7 @@ def write_result(record: Record, output: Output, engine: Engine, last_check: Cal
         record.membership.take(counts)
     checksums |= writer.write(late, replace(engine, progress=None), existing).checksums
     last_check()
-    coordinates = _coordinates(record.constants, [title for title in record.groups], ["chain", "draw"])
+    coordinates = _coordinates(record.constants, list(record.groups), ["chain", "draw"])
     output.commit(
         _documents(arrays, record.attrs, coordinates)
         | {"": root_document(record.info, output.run, checksums)}

@@ -16,12 +16,12 @@ from numba.extending import intrinsic
 
 from dpivot._kernels.jit import kernel
 
-# 12 sums, 12 differences and 4 operands fill the 32 registers of AVX-512. On narrower machines LLVM
-# splits the vectors.
-LANES, VECTORS, ROWS = 8, 3, 4
+# 8 sums, 8 differences and their operands stay in the 32 registers of AVX-512; 12 of each spill. On narrower
+# machines LLVM splits the vectors.
+LANES, VECTORS, ROWS = 8, 2, 4
 PANEL = LANES * VECTORS
 # Words of one panel that fit the first-level cache, and panels that fit the second.
-WORD_PLANES_IN_CACHE = 128
+WORD_PLANES_IN_CACHE = 192
 PANELS_IN_CACHE = 16
 # Up to 512 labels, the loop over planes is written out.
 UNROLLED_PLANES = 9

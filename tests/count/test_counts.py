@@ -17,7 +17,7 @@ from tests.synthetic import flat, label_matrices, switching
 
 @pytest.fixture
 def small_tiles(monkeypatch):
-    for name, value in {"ONE_TILE": 24, "SIDE": 24, "LARGE_SIDE": 48, "COUNTING_DRAWS": 70}.items():
+    for name, value in {"ONE_TILE": 32, "SIDE": 32, "LARGE_SIDE": 48, "COUNTING_DRAWS": 70}.items():
         monkeypatch.setattr(tiles, name, value)
     monkeypatch.setattr(counts, "STRIP_CELLS", 1000)
 
@@ -106,7 +106,7 @@ def test_a_bad_label_is_refused_with_its_place(value, dtype, reason, named):
 
 
 def test_a_bad_label_stops_the_lazy_matrix():
-    with pytest.raises(dpivot.InputError, match="-2 at draw 1.*unit 0"):
+    with pytest.raises(dpivot.InputError, match=r"-2 at draw 1.*unit 0"):
         dpivot.coclustering([[0, 1], [-2, 1]]).compute()
 
 
@@ -123,5 +123,5 @@ def test_the_first_label_is_asked_for_where_nothing_tells():
         (chain.assign_attrs(inference_library="pymc"), {}, [1.5, 2.5]),
     ]:
         assert dpivot.relabel(source, order_by="mu", **options).posterior["mu"][0].values.tolist() == means
-    with pytest.raises(dpivot.InputError, match="z is 0 at .*--first-label 0"):
+    with pytest.raises(dpivot.InputError, match=r"z is 0 at .*--first-label 0"):
         dpivot.relabel(z - 1, first_label=1)

@@ -75,7 +75,7 @@ def test_a_dimension_called_component_is_checked_against_the_draws(chain):
     dataset = add(chain[0], loading=np.broadcast_to([0.9, -0.5, 0.4], (2, 120, 3))).rename(
         loading_dim_0="component"
     )
-    with pytest.raises(dpivot.InputError, match="widens.*\n.*--no-permute loading"):
+    with pytest.raises(dpivot.InputError, match=r"widens.*\n.*--no-permute loading"):
         dpivot.relabel(dataset)
     assert dpivot.relabel(dataset, component_dim="mu_dim_0").info["permuted"] == {"mu": [0]}
 

@@ -96,7 +96,7 @@ def test_a_missing_chunk_of_draws_is_refused(tmp_path, chain, name):
 def test_draws_missing_inside_a_shard_are_refused(tmp_path, chain):
     store = plain_store(chain, tmp_path / "in.zarr", shards=(1, 50, 32))
     zarr.open_array(store / "z")[1, 25:50] = 0
-    with pytest.raises(dpivot.InputError, match="missing from .* chain 1, draw 25"):
+    with pytest.raises(dpivot.InputError, match=r"missing from .* chain 1, draw 25"):
         dpivot.relabel(store)
 
 
@@ -127,7 +127,7 @@ def test_a_truncated_chunk_is_refused(tmp_path, chain, layout):
     store = plain_store(chain, tmp_path / "in.zarr", **LAYOUTS[layout])
     chunk = store / "z" / ("1.2.0" if "v2" in layout else "c/1/2/0")
     chunk.write_bytes(chunk.read_bytes()[:-9])
-    with pytest.raises(dpivot.InputError, match="chunk .*Restore it"):
+    with pytest.raises(dpivot.InputError, match=r"chunk .*Restore it"):
         dpivot.relabel(store)
 
 

@@ -108,7 +108,7 @@ def test_overwrite_replaces_only_a_store_of_dpivots(store, out, tmp_path):
     (tmp_path / "folder").mkdir()
     (tmp_path / "folder" / "thesis.tex").write_text("mine")
     other, before = shutil.copytree(store, tmp_path / "other.zarr"), contents(tmp_path)
-    with pytest.raises(dpivot.InputError, match="exists. Add --overwrite"):
+    with pytest.raises(dpivot.InputError, match=r"exists. Add --overwrite"):
         dpivot.relabel(store, out)
     for source, target in [
         (store, tmp_path / "folder"),
@@ -136,7 +136,7 @@ def test_a_full_disk_is_resumed_without_redoing_work(store, out, disk, room):
             dpivot.relabel(store, out)
         return
     done = fail_after(disk, room, store, out)
-    with pytest.raises(dpivot.InputError, match="incomplete.*same command"):
+    with pytest.raises(dpivot.InputError, match=r"incomplete.*same command"):
         dpivot.open_result(out)
     starts = {}
     result = dpivot.relabel(store, out, progress=lambda title, draws, _: starts.setdefault(title, draws))
@@ -148,10 +148,10 @@ def test_a_full_disk_is_resumed_without_redoing_work(store, out, disk, room):
 
 def test_changed_settings_or_input_are_never_mixed_in(store, out, disk):
     fail_after(disk, 30, store, out)
-    with pytest.raises(dpivot.InputError, match="unfinished run .*different.*--overwrite"):
+    with pytest.raises(dpivot.InputError, match=r"unfinished run .*different.*--overwrite"):
         dpivot.relabel(store, out, criterion="minminint")
     save(switching(stray=0.2, seed=1), store, draws=10)
-    with pytest.raises(dpivot.InputError, match="unfinished run .*different"):
+    with pytest.raises(dpivot.InputError, match=r"unfinished run .*different"):
         dpivot.relabel(store, out)
     assert_same_result(dpivot.relabel(store, out, overwrite=True), dpivot.relabel(store))
 

@@ -1,0 +1,64 @@
+"""A store of every released format version opens whole. These stores are never made again."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import dpivot
+
+STORES = Path(__file__).parent / "stores"
+# The chain of the stores: its third draw has one component, and is dropped.
+Z = [
+    [[1, 1, 2, 2], [2, 2, 1, 1], [1, 1, 1, 1], [1, 1, 2, 2]],
+    [[2, 2, 1, 1], [1, 1, 2, 2], [1, 1, 2, 2], [1, 2, 2, 2]],
+]
+
+
+@pytest.fixture
+def unpacked(tmp_path):
+    shutil.unpack_archive(STORES / "version-1.zip", tmp_path)
+    return tmp_path
+
+
+def test_a_result_of_version_1(unpacked):
+    result = dpivot.open_result(unpacked / "result.zarr")
+    assert dpivot.verify(unpacked / "result.zarr") == []
+    assert result.pivots.tolist() == [0, 2] and result.kept_fraction == 7 / 8
+    assert result.posterior["z"].values.tolist() == [[1, 1, 2, 2]] * 6 + [[1, 2, 2, 2]]
+    assert result.posterior["draw"].values.tolist() == [0, 1, 3, 0, 1, 2, 3]
+    np.testing.assert_array_equal(
+        result.posterior["mu"], np.array([0, 1, 3, 4, 5, 6, 7])[:, None] / 8 + [-5, 5]
+    )
+    assert result.relabelling["status"].values.tolist() == [0, 0, 2, 0, 0, 0, 0, 0]
+    np.testing.assert_array_equal(result.membership[1], [6 / 7, 1 / 7])
+    assert result.diagnostics().counts["fewer_components"] == 1
+    assert list(result.to_arviz().children) == ["posterior", "sample_stats", "observed_data"]
+    xr.testing.assert_equal(
+        xr.open_datatree(unpacked / "result.zarr")["posterior"].to_dataset(), result.posterior
+    )
+    dpivot.report(result, unpacked / "report.html")
+    assert "7 of 8" in (unpacked / "report.html").read_text()
+
+
+def test_a_chain_and_a_matrix_of_version_1(unpacked):
+    assert dpivot.verify(unpacked / "chain.zarr") == dpivot.verify(unpacked / "matrix.zarr") == []
+    np.testing.assert_array_equal(
+        xr.open_zarr(unpacked / "matrix.zarr")["coclustering"], dpivot.coclustering(np.array(Z))
+    )
+    xr.testing.assert_equal(
+        dpivot.relabel(unpacked / "chain.zarr").posterior,
+        dpivot.open_result(unpacked / "result.zarr").posterior,
+    )
+
+
+def test_a_later_version_is_refused(unpacked):
+    root = unpacked / "result.zarr" / "zarr.json"
+    document = json.loads(root.read_text())
+    document["attributes"]["dpivot"]["format_version"] = 99
+    root.write_text(json.dumps(document))
+    with pytest.raises(dpivot.InputError, match="Upgrade dpivot"):
+        dpivot.open_result(root.parent)
