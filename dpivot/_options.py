@@ -41,7 +41,9 @@ class ReadOptions:
         require_whole("burn-in", self.burn_in, 0)
         require_whole("thin", self.thin, 1)
         require_whole("seed", self.seed, 0)
-        if self.first_label not in (None, 0, 1):
+        for flag in ("z", "probabilities"):
+            require_name(flag, getattr(self, flag))
+        if self.first_label not in (None, 0, 1) or isinstance(self.first_label, float):
             raise InputError(f"--first-label is {self.first_label!r}. Give 0 or 1.")
 
 
@@ -66,6 +68,7 @@ class MethodOptions:
     def __post_init__(self) -> None:
         if self.groups is not None:
             require_whole("groups", self.groups, 1)
+        require_name("order-by", self.order_by)
         require_whole("mus-candidates", self.mus_candidates, 1)
         require_whole("max-iterations", self.max_iterations, 1)
         require_choice("matrix", self.matrix, ("auto", "full", "none"))
@@ -82,6 +85,7 @@ class RunOptions:
     cluster: Any = None
     memory_limit: int | str | None = None
     progress: Callable[[str, int, int], None] | None = None
+    quiet: bool = False
 
 
 def split_options(given: Mapping[str, Any], *kinds: type) -> list[dict[str, Any]]:
@@ -93,12 +97,20 @@ def split_options(given: Mapping[str, Any], *kinds: type) -> list[dict[str, Any]
             close = get_close_matches(name, known, n=1)
             remedy = f"Did you mean {close[0]!r}?" if close else f"The options are {', '.join(known)}."
             raise TypeError(f"There is no option {name!r}. {remedy}")
-    return [{key: value for key, value in given.items() if key in own and value is not None} for own in names]
+    plain = {
+        key: value.item() if getattr(value, "shape", None) == () else value for key, value in given.items()
+    }
+    return [{key: value for key, value in plain.items() if key in own and value is not None} for own in names]
 
 
 def require_whole(flag: str, value: object, least: int) -> None:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise InputError(f"--{flag} is {value!r}. Give a whole number of at least {least}.")
+
+
+def require_name(flag: str, value: object) -> None:
+    if not isinstance(value, str | None):
+        raise InputError(f"--{flag} is a {type(value).__name__}. Give the name of one variable.")
 
 
 def require_choice(flag: str, value: object, choices: Collection[str]) -> None:

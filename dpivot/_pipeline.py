@@ -74,7 +74,7 @@ def relabel(
         An address, a scheduler file, a YAML file, or a Dask cluster or client. By default the active client,
         if any.
     progress : function, optional
-        Called with the title of a pass, the work done, and the total.
+        Called with the title of a pass, the work done, and the total; unless `quiet` is true.
     **options
         Also those of `open_chain`.
 

@@ -241,3 +241,14 @@ def test_bad_options_leave_nothing(tmp_path, options, message):
 def test_a_misspelt_option_is_named():
     with pytest.raises(TypeError, match="Did you mean 'burn_in'"):
         dpivot.relabel(switching(), burnin=3)
+
+
+def test_options_may_be_numpy_scalars(tmp_path):
+    options = {
+        "groups": np.uint8(3),
+        "thin": np.uint8(2),
+        "keep_all": np.True_,
+        "permute": {"mu": np.int64(0)},
+    }
+    result = dpivot.relabel(switching(draws=400), tmp_path / "out.zarr", quiet=True, **options)
+    assert result.info["settings"] == {"groups": 3, "thin": 2, "keep_all": True, "permute": {"mu": 0}}

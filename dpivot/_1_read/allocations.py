@@ -14,7 +14,9 @@ from dpivot._chain.variable import Variable
 from dpivot._errors import InputError, listing
 
 USUAL_NAME = re.compile(
-    r"[zsc]|zeta|xi|(alloc|assign|label|clust|class|categor|member|state|comp)\w*", re.IGNORECASE
+    r"([zsc]|zeta|xi|alloc(ation)?|assign(ment)?|label|clust(er)?|class|category|membership|state|comp(onent)?)"
+    r"(s|es)?(_?(id|idx|index|label)s?)?",
+    re.IGNORECASE,
 )
 # Replicated counts are whole numbers too.
 PREDICTED = re.compile(

@@ -6,6 +6,7 @@ import hashlib
 import json
 import os
 import sys
+import tempfile
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -32,7 +33,7 @@ class Inputs:
 
 
 def read_inputs(source: Any, options: ReadOptions) -> Inputs:
-    is_list = isinstance(source, list | tuple) and not all(isinstance(each, list | tuple) for each in source)
+    is_list = isinstance(source, list | tuple) and not all(map(_is_row, source))
     items = list(source) if is_list else [source]
     if isinstance(source, list | tuple) and not source:
         raise InputError(
@@ -45,7 +46,7 @@ def read_inputs(source: Any, options: ReadOptions) -> Inputs:
         if not isinstance(item, str | os.PathLike | Location):
             from dpivot._1_read.memory import read_memory
 
-            readings.append(read_memory(item, options))
+            readings.append((_read_frame if hasattr(item, "to_csv") else read_memory)(item, options))
             continue
         location = Location.of(item, options.storage_options)
         if location in stamps:
@@ -62,6 +63,22 @@ def read_inputs(source: Any, options: ReadOptions) -> Inputs:
     files = dict.fromkeys(location for reading in readings for location in reading.locations)
     found = [stamps[location] if location in stamps else stamps_of(location) for location in files]
     return Inputs(readings, _digest(found) if all(reading.locations for reading in readings) else None)
+
+
+def _is_row(item: Any) -> bool:
+    return isinstance(item, list | tuple) or getattr(item, "ndim", None) == 1
+
+
+def _read_frame(frame: Any, options: ReadOptions) -> Reading:
+    """A pandas table has the columns of a CSV file, and is read as one."""
+    from dpivot._1_read.text import read_text
+
+    with tempfile.TemporaryDirectory(prefix="dpivot-", dir=options.scratch) as folder:
+        file = Location.of(folder) / "DataFrame"
+        has_names = any(isinstance(name, str) for name in frame.columns)
+        frame.to_csv(file.url, header=has_names, index=has_names and any(frame.index.names))
+        [reading] = read_text([file], replace(options, encoding=None))
+    return replace(reading, locations=())
 
 
 def _path_of(item: Any) -> Any:

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from dpivot._1_read.lead import lead_dims
 from dpivot._1_read.unlabelled import from_arrays
 from dpivot._1_read.views import Transposed, decoded
 from dpivot._chain.trace import POSTERIOR, Constant, Reading, Trace
@@ -16,8 +17,6 @@ from dpivot._chain.variable import Piece, Stored
 from dpivot._errors import InputError, listing
 from dpivot._options import ReadOptions
 
-CHAIN_DIMS = ("chain", "chains")
-DRAW_DIMS = ("draw", "draws", "iteration", "iterations", "iter", "sample", "samples")
 LARGEST_CONSTANT = 256 << 20
 FIRST_LABELS = dict.fromkeys(("pymc", "pymc3", "numpyro", "pyro", "nutpie"), 0)
 FIRST_LABELS |= dict.fromkeys(("cmdstanpy", "cmdstan", "stan", "pystan", "pyjags", "turing"), 1)
@@ -64,14 +63,24 @@ def name_dimensions(
     group: Group, source: str, options: ReadOptions
 ) -> tuple[Group, tuple[str, ...], list[str]]:
     """The group with names for all dimensions, those that count chains and draws, and notes."""
-    names = {dim.lower(): dim for each in group.values() for dim in each.dims or ()}
-    chain, draw = (
-        next((names[name] for name in kind if name in names), None) for kind in (CHAIN_DIMS, DRAW_DIMS)
-    )
     named = {name: replace(each, dims=each.dims or _own_dims(name, each, 0)) for name, each in group.items()}
-    if draw is not None:
-        is_flat = chain is None or not any({chain, draw} <= set(each.dims or ()) for each in group.values())
-        return named, (draw,) if is_flat else (str(chain), draw), []
+    if lead := lead_dims({name: (each.dims, each.array.shape) for name, each in group.items() if each.dims}):
+        sizes = {
+            dim: size
+            for each in named.values()
+            for dim, size in zip(each.dims or (), each.array.shape, strict=True)
+        }
+        lengths, coordinates = tuple(sizes[dim] for dim in lead), _coordinates(group)
+        for name, each in group.items():
+            # An array that lacks the names, but has the shape, has the draws too.
+            if (
+                name not in coordinates
+                and each.array.shape[: len(lead)] == lengths
+                and not set(lead) & set(each.dims or ())
+            ):
+                rest = each.dims[len(lead) :] if each.dims else _own_dims(name, each, len(lead))
+                named[name] = replace(each, dims=(*lead, *rest))
+        return named, lead, []
     numbers = {
         name: each.array
         for name, each in group.items()
@@ -82,7 +91,7 @@ def name_dimensions(
     if any(0 in array.shape[:2] for array in numbers.values()):
         raise no_draws(source)
     reading = from_arrays(numbers, source, options, "")
-    lead: tuple[str, ...] = ("draw",)
+    lead = ("draw",)
     for name, variable in (item for each in reading.traces[0].groups.values() for item in each.items()):
         count = len(numbers[name].shape) - len(variable.shape)
         lead, given = ("chain", "draw")[-count:], group[name].dims

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
+from numbers import Integral
 from typing import Any
 
 from dpivot._chain.source import Source, base_dim
@@ -61,16 +62,16 @@ def spread_by_name(source: Source, dims: list[str]) -> Source:
         axes = tuple(axis for axis in range(len(variable.dims)) if base_dim(variable.dims, axis) in names)
         if axes and name not in known:
             known[name] = axes
-    return replace(
-        source, known_axes=known, wanted=tuple(name for name in source.wanted if name not in known)
-    )
+    by_name = (*source.by_name, *(name for name in known if name not in source.known_axes))
+    wanted = tuple(name for name in source.wanted if name not in known)
+    return replace(source, known_axes=known, by_name=by_name, wanted=wanted)
 
 
 def _permuted(source: Source) -> dict[str, list[Any]]:
     given = source.options.permute
     if isinstance(given, Mapping):
         return {
-            name: [] if axes is None else [axes] if isinstance(axes, int | str) else list(axes)
+            name: [] if axes is None else [axes] if isinstance(axes, Integral | str) else list(axes)
             for name, axes in given.items()
         }
     found: dict[str, list[Any]] = {}

@@ -17,7 +17,7 @@ from dpivot._kernels.draw import draw_labels
 
 # Text files round to six digits, or fewer.
 TOLERANCE = 5e-3
-LOG_NAME = re.compile(r"(.*[_.])?(log|lps?|soft)([_.p].*)?", re.IGNORECASE)
+LOG_NAME = re.compile(r"(log_?(p|pr|z|(prob|post|resp|joint|lik)\w*)|lps?|soft_z)([_.].*)?", re.IGNORECASE)
 FEWEST_UNITS = 10
 PLAIN, LOG, UNNORMALISED = "probabilities", "log probabilities", "unnormalised log probabilities"
 
@@ -92,6 +92,8 @@ def _find(source: Source) -> str | None:
                 normalised.append(name)
             elif LOG_NAME.fullmatch(name):
                 others.append(name)
+    if len(normalised) == 2 and _are_the_same(source, *normalised):
+        normalised.pop()
     fitting = normalised or others
     if len(fitting) > 1 and source.allocation_name is None:
         raise InputError(
@@ -99,6 +101,12 @@ def _find(source: Source) -> str | None:
             f"Name one, like --probabilities {fitting[0]}."
         )
     return fitting[0] if len(fitting) == 1 else None
+
+
+def _are_the_same(source: Source, *names: str) -> bool:
+    """Probabilities and their logs."""
+    one, other = sorted((source.parameters[name].read(0, 1) for name in names), key=np.min)
+    return one.shape == other.shape and np.allclose(np.exp(one), other, atol=TOLERANCE)
 
 
 def _form(source: Source, name: str) -> tuple[int, str] | None:

@@ -73,6 +73,8 @@ def _leading_shape(arrays: Mapping[str, Any], options: ReadOptions) -> tuple[int
     shape = largest(labels or list(arrays))
     if labels and len(shape) < 3:
         return shape[:1]
+    if labels and shape[0] <= min(_USUAL_CHAINS, shape[1] - 1):
+        return shape[:2]
     alike = [array.shape for array in arrays.values() if array.shape[0] == shape[0] and len(array.shape) > 1]
     if len(shape) < 2 or any(other[1] != shape[1] for other in alike):
         return shape[:1]

@@ -146,7 +146,7 @@ def _before_gaps(
         if array.requires != "draws":
             continue
         axes, stored = array.draw_axes, _stored_draws(array, root, files)
-        if len(axes) == 2 and not dims[axes[0]].startswith("chain"):
+        if len(axes) == 2 and dims[axes[1]].startswith("chain"):
             axes, stored = axes[::-1], stored.T
         step = array.objects[axes[-1]]
         for chain, end in enumerate(ends):

@@ -117,6 +117,9 @@ def _first_label(source: Source, lowest: int, highest: int) -> tuple[int, bool]:
         return source.first_label, False
     if source.components is None:
         lengths = {length for each in source.parameters.values() for length in each.shape} - {source.units}
+        vectors = {each.shape[0] for each in source.parameters.values() if len(each.shape) == 1}
+        if highest in vectors and highest + 1 not in vectors:
+            return 1, True
         if highest + 1 not in lengths and (highest in lengths or max(lengths, default=0) < highest):
             return 1, True
     raise unknown_first_label(source, highest)

@@ -17,14 +17,8 @@ from dpivot._errors import InputError
 def order_of_means(problem: Problem, name: str, axes: Axes, apply: Filter) -> np.ndarray:
     """With further axes, the first entry decides, and the next ones break ties."""
     variable = problem.source.parameter(name, "--order-by")
-    if name not in axes.permuted:
-        # Where no draw moves, naming a variable with one possible component axis settles that axis.
-        own = [each for each in axes.open if each[0] == name]
-        if len(own) > 1:
-            raise undecided(problem.source, own, "--order-by needs to know")
-        if own:
-            axes.open.remove(own[0])
-            axes.permuted[name] = (own[0][1],)
+    if name not in axes.permuted and (own := [each for each in axes.open if each[0] == name]):
+        raise undecided(problem.source, own, "--order-by needs to know")
     if name not in axes.permuted or variable.dtype.kind not in "biuf":
         raise InputError(
             f"--order-by names {name}, which has no numbers along a component axis. Name a permuted "

@@ -24,7 +24,9 @@ def engine_for(
         resources = Resources.detect(options.memory_limit)
         if resources.client is not None:
             check_workers(resources.client, inputs, output.fence.file if output else None)
-        yield Engine(resources, options.progress, output.checkpoints if output else None)
+        yield Engine(
+            resources, None if options.quiet else options.progress, output.checkpoints if output else None
+        )
 
 
 def require_shared_scratch(engine: Engine, scratch: str | None) -> None:

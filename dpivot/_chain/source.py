@@ -38,10 +38,10 @@ class Source:
     `allocation_name` is the posterior variable that holds the labels, as the input has them or, where
     `drawn_from` says from what, as dpivot draws them. `first_label` is what the format suggests.
     `known_axes` are the component axes that the user or the names of dimensions give, by the names in
-    `parameters`; an empty tuple keeps a variable as it is. Those of the `presumed` variables rest on the word
-    "component" alone. The `wanted` ones are to be permuted, on an axis still to be found. `log_joint` is the
-    log of weight times density and `log_probabilities` the same normalised; both are shaped (unit,
-    component). `data` is (unit, column).
+    `parameters`; an empty tuple keeps a variable as it is. The variables in `by_name` may have more, under
+    other names. Those of the `presumed` ones rest on the word "component" alone. The `wanted` ones are to be
+    permuted, on an axis still to be found. `log_joint` is the log of weight times density and
+    `log_probabilities` the same normalised; both are shaped (unit, component). `data` is (unit, column).
     """
 
     options: ReadOptions
@@ -59,6 +59,7 @@ class Source:
     drawn_from: str | None = None
     composites: Mapping[str, Composite] = field(default_factory=dict)
     known_axes: Axes = field(default_factory=dict)
+    by_name: tuple[str, ...] = ()
     presumed: tuple[str, ...] = ()
     wanted: tuple[str, ...] = ()
     log_probabilities: Variable | None = None

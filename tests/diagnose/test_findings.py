@@ -115,7 +115,7 @@ def test_the_method_s_own_warning_is_passed_on():
     chain = mixture(switch=False)
     chain["z"].values[:, :20] = np.random.default_rng(0).integers(0, 3, (2, 20, 30))
     result = relabel(chain, criterion="mus", groups=3)
-    assert result._record.info["details"]["warning"] in result.diagnostics().warnings
+    assert result.info["warnings"][0] in result.diagnostics().warnings
 
 
 def test_one_group():

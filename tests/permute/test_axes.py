@@ -150,3 +150,33 @@ def test_a_weight_is_asked_about_where_every_draw_swaps():
         dpivot.relabel(draws, method="ordering", order_by="mu")
     result = dpivot.relabel(draws, method="ordering", order_by="mu", weight="theta")
     np.testing.assert_array_equal(result.posterior["theta"], 1 - draws["theta"])
+
+
+@pytest.mark.parametrize("options", [{}, {"component_dim": "component"}])
+def test_a_second_component_axis_under_another_name_is_found(chain, options):
+    dataset, group = chain
+    dataset = add(dataset, A=(np.arange(9.0).reshape(3, 3) ** 2)[group[..., :, None], group[..., None, :]])
+    dataset["A"] = ((*LEAD, "component", "next"), dataset["A"].values)
+    assert dpivot.relabel(dataset, **options).info["permuted"] == {"mu": [0], "A": [0, 1]}
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_sizes_of_equal_groups_are_never_passed_through(seed):
+    dataset = switching(named=False, stray=0.02, seed=seed)
+    dataset["n"] = ((*LEAD, "n_dim_0"), (dataset["z"].values[..., None] == range(3)).sum(axis=2))
+    with pytest.raises(dpivot.InputError, match="--permute n:0"):
+        dpivot.relabel(dataset)
+
+
+def test_a_flattened_matrix_is_not_cut(chain):
+    mu = chain[0]["mu"].values
+    with pytest.raises(dpivot.InputError, match="flat, axis 0"):
+        dpivot.relabel(add(chain[0].drop_vars("mu"), flat=np.concatenate([mu, -mu], axis=2)))
+
+
+def test_a_twin_follows_the_variable_that_orders_an_unswitched_chain():
+    sigma = np.random.default_rng(0).normal([5, 1], 0.1, (50, 2))
+    draws = {"z": np.tile([0, 1, 1, 0, 0], (50, 1)), "sigma": sigma, "sigma_log__": np.log(sigma)}
+    np.testing.assert_array_equal(
+        dpivot.relabel(draws, order_by="sigma").posterior["sigma_log__"], np.log(sigma)[:, ::-1]
+    )

@@ -12,6 +12,11 @@ from tests.synthetic import flat, switching
 LEAD, RANDOM = ("chain", "draw"), np.random.default_rng(0)
 
 
+@pytest.fixture(autouse=True)
+def reseeded():
+    RANDOM.bit_generator.state = np.random.default_rng(0).bit_generator.state
+
+
 def log_joint(draws, **options):
     variable = dpivot.open_chain(draws, **options)._source.log_joint
     return variable.read(0, len(variable))
@@ -20,7 +25,7 @@ def log_joint(draws, **options):
 @pytest.fixture(scope="module")
 def marginal():
     chain = switching(draws=60, named=False).drop_vars("z")
-    y = 10.0 * (np.arange(30) % 3) + RANDOM.normal(0, 2, 30)
+    y = 10.0 * (np.arange(30) % 3) + np.random.default_rng(1).uniform(-2, 2, 30)
     logs = stats.norm.logpdf(y[:, None], chain["mu"].values[:, :, None], 3)
     return chain, y, logs
 

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
@@ -15,6 +16,27 @@ FORMS = {
     "stacked by draw": lambda: CHAIN.stack(sample=("draw", "chain")),
     "dictionary by chain": lambda: {name: each.values for name, each in CHAIN.items()},
     "dictionary by draw": lambda: {name: flat(each) for name, each in CHAIN.items()},
+    "other names": lambda: CHAIN.rename(chain="run", unit="sample"),
+    "other name for the draws": lambda: CHAIN.rename(draw="step", unit="sample").transpose("step", ...),
+    "no known name": lambda: (
+        CHAIN.stack(step=("chain", "draw"))
+        .reset_index("step", drop=True)
+        .transpose("step", ...)
+        .rename(unit="sample")
+    ),
+    "names for the labels alone": lambda: {
+        "z": CHAIN["z"],
+        "mu": CHAIN["mu"].values,
+        "tau": CHAIN["tau"].values,
+    },
+    "with an array for each chain": lambda: {
+        "init": np.ones((2, 3)) / 3,
+        **{name: each.values for name, each in CHAIN.items()},
+    },
+    "table": lambda: pd.DataFrame(
+        {"tau": flat(CHAIN["tau"])}
+        | {f"{name}[{at}]": column for name in ("z", "mu") for at, column in enumerate(flat(CHAIN[name]).T)}
+    ),
     "list of chains": lambda: [CHAIN.isel(chain=0), CHAIN.isel(chain=1)],
 }
 
@@ -60,6 +82,7 @@ def test_segments_are_joined_and_unequal_chains_kept():
         (CHAIN.assign(s=CHAIN["z"]), "Several variables .*z, s.*--z"),
         (CHAIN.drop_vars("z"), "needs allocations.*--probabilities.*--family.*--method pra"),
         (CHAIN.rename(z="y_rep"), "needs allocations"),
+        ({"cluster_sizes": np.full((90, 3), 10), "mu": flat(CHAIN["mu"])[:90]}, "needs allocations"),
         ([], "empty"),
         (3.5, "not a chain"),
         ("absent.nc", "There is no file"),

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from dpivot._2_count.census import require_room, unknown_first_label
 from dpivot._5_permute.axes.lookalikes import unnamed_composites
-from dpivot._5_permute.axes.spread import Answer, Sample, weigh
+from dpivot._5_permute.axes.spread import Answer, Question, Sample, weigh
 from dpivot._5_permute.problem import Problem, Relabelling
 from dpivot._chain.source import Source, base_dim
 from dpivot._chain.subset import Subset
@@ -21,6 +21,9 @@ from dpivot._errors import InputError
 # PyMC's name for a variable on its unconstrained scale, and the transforms that work value by value.
 TWIN = re.compile(r"(?P<base>.+)_(?P<transform>[a-z][a-z-]*)__")
 BY_VALUE = {"log", "logodds", "interval", "lowerbound", "upperbound", "circular"}
+
+# Dimensions that hold no components, unless the draws show it.
+FEATURES = re.compile(r"(feature|covariate|predictor|variable|coordinate|column)s?(_?\w)?", re.IGNORECASE)
 
 Axis = tuple[str, int]
 
@@ -52,7 +55,9 @@ def find_axes(problem: Problem, relabelling: Relabelling) -> Axes:
     sample = Sample.of(relabelling, Subset.of(relabelling.kept))
     settled = {**relabelling.used_axes, **source.known_axes}
     twins = {name: match for name in variables if name not in settled and (match := _twin(name, source))}
-    unsettled = [name for name in variables if name not in settled and name not in twins]
+    unsettled = [
+        name for name in variables if (name not in settled or name in source.by_name) and name not in twins
+    ]
     free = [(name, axis) for name in unsettled for axis in range(len(variables[name].shape))]
     found = {(name, axis) for name, axes in settled.items() for axis in axes}
     found |= _named_like(found, free, variables)
@@ -109,10 +114,11 @@ def _test(
         for each in free
         if each not in found and _is_candidate(each, variables, lengths, problem, relabelling)
     ]
-    for name in source.wanted:
-        if len(own := [each for each in asked if each[0] == name]) == 1:
+    # Where no draw moves, ordering by a variable says that it has a component axis.
+    for name in (*source.wanted, None if sample.moves.any() else problem.options.order_by):
+        if name not in source.known_axes and len(own := [each for each in asked if each[0] == name]) == 1:
             found |= _named_like({own[0]}, free, variables)
-    answers = _ask(problem, variables, [each for each in asked if each not in found], sample)
+    answers = _ask(problem, variables, [each for each in asked if each not in found], sample, found)
     proven, refuted, unclear = (
         {each for each, answer in answers.items() if answer is kind}
         for kind in (Answer.COMPONENTS, Answer.OTHER, Answer.OPEN)
@@ -126,6 +132,7 @@ def _test(
         raise undecided(source, [each for each in free if each[0] == name], f"--permute {name} names no axis")
     lengths = {variables[name].shape[axis] for name, axis in found}
     unclear -= found | _named_like(refuted, asked, variables)
+    unclear -= {(name, axis) for name, axis in unclear if FEATURES.fullmatch(variables[name].dims[axis])}
     return found, [
         (name, axis)
         for name, axis in asked
@@ -159,12 +166,21 @@ def _is_candidate(
 
 
 def _ask(
-    problem: Problem, variables: Mapping[str, Variable], asked: list[Axis], sample: Sample
+    problem: Problem,
+    variables: Mapping[str, Variable],
+    asked: list[Axis],
+    sample: Sample,
+    found: Collection[Axis] = (),
 ) -> dict[Axis, Answer]:
     if not sample.moves.any():
         return dict.fromkeys(asked, Answer.OPEN)
     names = list(dict.fromkeys(name for name, _ in asked))
-    questions = [(variables[name], [axis for each, axis in asked if each == name]) for name in names]
+    questions = [
+        Question(
+            variables[name], *([axis for each, axis in among if each == name] for among in (asked, found))
+        )
+        for name in names
+    ]
     replies = list(problem.engine.map("Testing axes", weigh, questions, sample)) if questions else []
     return {
         (name, axis): answer

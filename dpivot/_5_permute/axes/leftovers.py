@@ -3,19 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Collection
-from math import prod
 
 import numpy as np
 
-from dpivot._5_permute.axes.spread import Sample
+from dpivot._5_permute.axes.spread import COMPARED_DRAWS, Sample, follows_labelling
 from dpivot._5_permute.problem import Problem
 from dpivot._chain.variable import Variable
 from dpivot._errors import listing
 
 MOST_VARIABLES, MOST_BYTES = 32, 1 << 16
-DRAWS, FEWEST_DRAWS = 128, 16
-# A draw with the usual labelling has the higher value in so large a share of pairs, or so small a one.
-CLEAR_SHARE = 0.8
+FEWEST_DRAWS = 16
 
 
 def still_switching(problem: Problem, sample: Sample, handled: Collection[str]) -> str | None:
@@ -26,12 +23,12 @@ def still_switching(problem: Problem, sample: Sample, handled: Collection[str]) 
         for name, each in parameters.items()
         if name not in handled
         and each.dtype.kind in "biuf"
-        and prod(each.shape)
+        and 0 not in each.shape
         and each.draw_bytes <= MOST_BYTES
     ][:MOST_VARIABLES]
     if not names or min(moves, len(sample.moves) - moves) < FEWEST_DRAWS:
         return None
-    few = sample.thinned(DRAWS, int(sample.permutation.max()) + 1)
+    few = sample.thinned(COMPARED_DRAWS, int(sample.permutation.max()) + 1)
     found = problem.engine.map("Testing the rest", _depends, [parameters[name] for name in names], few)
     if not (guilty := [name for depends, name in zip(found, names, strict=True) if depends]):
         return None
@@ -45,8 +42,4 @@ def still_switching(problem: Problem, sample: Sample, handled: Collection[str]) 
 
 
 def _depends(variable: Variable, sample: Sample) -> bool:
-    values = variable.take(sample.draws).reshape(len(sample.draws), -1)[:, :256].astype(np.float64)
-    usual, moved = values[~sample.moves][:, None], values[sample.moves][None]
-    balance = (usual > moved).mean(axis=(0, 1)) - (usual < moved).mean(axis=(0, 1))
-    chance = 6 * np.sqrt((1 / len(usual) + 1 / moved.shape[1]) / 3)
-    return bool(np.abs(balance).max() > max(2 * CLEAR_SHARE - 1, min(chance, 0.99)))
+    return follows_labelling(variable.take(sample.draws), sample.moves)

@@ -8,7 +8,7 @@ from collections import defaultdict
 import numpy as np
 
 from dpivot._1_read.composites import stacked, with_complement
-from dpivot._5_permute.axes.spread import Answer, Sample, weigh
+from dpivot._5_permute.axes.spread import Answer, Question, Sample, weigh
 from dpivot._5_permute.problem import Problem, Relabelling
 from dpivot._chain.variable import Variable
 
@@ -45,7 +45,7 @@ def unnamed_composites(problem: Problem, relabelling: Relabelling, sample: Sampl
                 suspects[name,] = f"--weight {name}", with_complement(free[name])
     guilty, cause = list(suspects), "may belong to the groups, which are renumbered,"
     if suspects and sample.moves.any():
-        questions = [(variable, [0]) for _, variable in suspects.values()]
+        questions = [Question(variable, [0]) for _, variable in suspects.values()]
         replies = problem.engine.map("Testing axes", weigh, questions, sample)
         guilty = [
             names for reply, names in zip(replies, suspects, strict=True) if reply[0] is Answer.COMPONENTS

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from enum import Enum
 from itertools import combinations
 from math import prod
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,6 +25,8 @@ BATCHES = 16
 # An answer needs a gain of so many standard errors, and of this share of the spread.
 STANDARD_ERRORS, LEAST_GAIN = 5.0, 0.01
 MOST_AXES = 4
+# Of all pairs of a usual and a moved draw, one kind must be the higher in this share.
+COMPARED_DRAWS, CLEAR_SHARE = 128, 0.8
 
 
 class Answer(Enum):
@@ -63,9 +66,16 @@ class Sample:
         return Sample(self.draws[rows], self.permutation[rows], self.moves[rows], self.usual)
 
 
-def weigh(question: tuple[Variable, Sequence[int]], sample: Sample) -> dict[int, Answer]:
-    """The answer for each of some axes of a variable."""
-    variable, axes = question
+class Question(NamedTuple):
+    """Do `axes` of the variable hold components, given that the `sure` ones do?"""
+
+    variable: Variable
+    axes: Sequence[int]
+    sure: Sequence[int] = ()
+
+
+def weigh(question: Question, sample: Sample) -> dict[int, Answer]:
+    variable, axes, sure = question
     if variable.dtype.kind not in "biuf" or len(axes) > MOST_AXES or 0 in variable.shape:
         return dict.fromkeys(axes, Answer.OPEN)
     corner = tuple(min(length, max(32, int(sample.permutation.max()) + 1)) for length in variable.shape)
@@ -73,7 +83,7 @@ def weigh(question: tuple[Variable, Sequence[int]], sample: Sample) -> dict[int,
         SAMPLED_DRAWS,
         max(FEWEST_DRAWS, min(SAMPLED_VALUES // prod(corner), READ_BYTES // variable.draw_bytes)),
     )
-    shortest = min(variable.shape[axis] for axis in axes)
+    shortest = min(variable.shape[axis] for axis in (*axes, *sure))
     sample = sample.thinned(most, shortest)
     if not sample.moves.any() or sample.usual.max() >= shortest:
         return dict.fromkeys(axes, Answer.OPEN)
@@ -85,6 +95,8 @@ def weigh(question: tuple[Variable, Sequence[int]], sample: Sample) -> dict[int,
     # Permuting spreads out a cell that was never saved, which would pass for a sign of no component axis.
     if (never := np.isnan(values).all(axis=0)).any() and not never.all():
         return dict.fromkeys(axes, Answer.OPEN)
+    for axis in sure:
+        values = permute(values, sample.permutation, axis)
     ranks = _ranks(values)
     choices = [frozenset(each) for size in range(len(axes) + 1) for each in combinations(axes, size)]
     spreads = {choice: _distances(ranks, sample, axes, choice) for choice in choices}
@@ -98,7 +110,24 @@ def weigh(question: tuple[Variable, Sequence[int]], sample: Sample) -> dict[int,
             answers[axis] = Answer.COMPONENTS if axis in best else Answer.OTHER
         else:
             answers[axis] = Answer.OPEN
+        # Entries that no label reaches must not switch. Where they do, the axis is a flattened matrix.
+        beyond = values.take(range(int(sample.permutation.max()) + 1, values.shape[axis + 1]), axis + 1)
+        if answers[axis] is Answer.COMPONENTS and len(axes) == 1 and follows_labelling(beyond, sample.moves):
+            answers[axis] = Answer.OPEN
     return answers
+
+
+def follows_labelling(values: np.ndarray, moves: np.ndarray) -> bool:
+    """Whether some entry is plainly higher, or lower, in the draws with the usual permutation."""
+    flat = values.reshape(len(values), prod(values.shape[1:]))[:, :256]
+    usual, moved = (
+        flat[Subset.of(mask).spread(COMPARED_DRAWS)].astype(np.float64) for mask in (~moves, moves)
+    )
+    if not flat.size or min(len(usual), len(moved)) < 4:
+        return False
+    balance = (usual[:, None] > moved).mean(axis=(0, 1)) - (usual[:, None] < moved).mean(axis=(0, 1))
+    chance = 6 * np.sqrt((1 / len(usual) + 1 / len(moved)) / 3)
+    return bool(np.abs(balance).max() > max(2 * CLEAR_SHARE - 1, min(chance, 0.99)))
 
 
 def _ranks(values: np.ndarray) -> np.ndarray:
@@ -115,9 +144,9 @@ def _arrange(values: np.ndarray, sample: Sample, axes: Sequence[int], chosen: fr
 
 
 def _distances(values: np.ndarray, sample: Sample, axes: Sequence[int], chosen: frozenset[int]) -> np.ndarray:
-    """Each draw's distance from the centre, with the `chosen` axes relabelled."""
+    """Each draw's squared distance from the centre, with the `chosen` axes relabelled."""
     arranged = _arrange(values, sample, axes, chosen)
-    return np.abs(arranged - arranged.mean(axis=0)).mean(axis=1)
+    return np.square(arranged - arranged.mean(axis=0)).mean(axis=1)
 
 
 def _beats(own: np.ndarray, rival: np.ndarray, moves: np.ndarray) -> bool:
