@@ -73,10 +73,9 @@ def choose_matrix(source: Source, options: MethodOptions, memory: int) -> tuple[
         return True, []
     if options.criterion not in WITHOUT_MATRIX and options.pivots is None:
         raise InputError(
-            f"--criterion {options.criterion} needs single entries of the co-clustering matrix, which is not "
-            "formed: "
-            f"{reason}. Choose one of {', '.join(WITHOUT_MATRIX)}; or add --matrix full, which takes "
-            f"{format_bytes(need)}."
+            f"--criterion {options.criterion} needs single entries of the co-clustering matrix, which is "
+            f"not formed: {reason}. Choose one of {', '.join(WITHOUT_MATRIX)}; or add --matrix full, which "
+            f"takes {format_bytes(need)}."
         )
     is_sampled = units > SAMPLED_UNITS and options.pivots is None and is_named(options.partition)
     how = f" The partition comes from a sample of about {SAMPLED_UNITS:,} units." * is_sampled

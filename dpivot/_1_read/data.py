@@ -76,7 +76,6 @@ def add_data(source: Source, columns: list[str]) -> Source:
     if source.units not in (None, len(data)):
         raise InputError(
             f"The data have {len(data):,} rows, but the labels in {source.allocation_name} have "
-            f"{source.units:,} "
-            "units. Give the data that the model was fitted to, with a row for each unit."
+            f"{source.units:,} units. Give the data that the model was fitted to, with a row for each unit."
         )
     return replace(source, data=data)

@@ -139,8 +139,7 @@ def _require_support(family: Family, data: np.ndarray) -> None:
         unit, column = np.argwhere(~is_sound)[0]
         raise InputError(
             f"The data are {data[unit, column]} in row {unit + 1}, column {column + 1}, where this family "
-            "needs "
-            f"{kind}. Mend the data, or choose the columns with columns=NAME+NAME in --family."
+            f"needs {kind}. Mend the data, or choose the columns with columns=NAME+NAME in --family."
         )
 
 
@@ -189,14 +188,13 @@ def _argument(
         if key in family.keys[0] and wanted < len(names):
             raise InputError(
                 f"{name} models {wanted} of the data's columns, and there are {len(names)}: "
-                f"{listing(names)}. "
-                f"Choose them at the end of --family, like ,columns={'+'.join(names[:wanted])}"
+                f"{listing(names)}. Choose them at the end of --family, like "
+                f",columns={'+'.join(names[:wanted])}"
             )
         raise InputError(
             f"{name} has the shape {shape}, which does not fit {key}= with {components} components and "
-            f"{columns} "
-            "columns of data. Check the names in --family, or choose the columns with columns=NAME+NAME "
-            "there."
+            f"{columns} columns of data. Check the names in --family, or choose the columns with "
+            "columns=NAME+NAME there."
         )
     if len(axes) > 1 and components > 1:
         ways = [f"--no-permute {name}" if axis is None else f"--permute {name}:{axis}" for axis in axes]
@@ -236,8 +234,7 @@ def _evaluate(
     except np.linalg.LinAlgError:
         raise InputError(
             f"A matrix in --family is not positive definite, in one of the draws {start} to "
-            f"{start + len(weight) - 1}. "
-            "Check that covariance=, precision= or cholesky= is the right word."
+            f"{start + len(weight) - 1}. Check that covariance=, precision= or cholesky= is the right word."
         ) from None
 
 
@@ -266,7 +263,6 @@ def _call(
     if logs.ndim != 3 or logs.shape[:2] != (len(blocks[0]), len(data)):
         raise InputError(
             f"The family function gave the shape {logs.shape} for {len(blocks[0])} draws and {len(data):,} "
-            "units. "
-            "Return the log of weight times density, shaped (draws, units, components)."
+            "units. Return the log of weight times density, shaped (draws, units, components)."
         )
     return logs

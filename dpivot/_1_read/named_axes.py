@@ -18,7 +18,8 @@ USUAL_DIMS = ("component", "components")
 def add_users_axes(source: Source) -> Source:
     options, wanted = source.options, []
     known: dict[str, tuple[int, ...]] = dict.fromkeys(source.composites, (0,))
-    for name, axes in _permuted(source).items():
+    given = _permuted(source)
+    for name, axes in given.items():
         variable = source.parameter(name, "--permute")
         if not variable.shape:
             raise InputError(
@@ -42,17 +43,23 @@ def add_users_axes(source: Source) -> Source:
                 f"--component-dim names {dim!r}, but the dimensions are: {listing(dims, 20)}. Give one of "
                 "those."
             )
-    return spread_by_name(
-        replace(source, known_axes=known, wanted=tuple(wanted)), as_list(options.component_dim)
-    )
+    # The members of a composite may have component axes of their own, as the rows of a transition matrix do.
+    by_name = tuple(name for name in source.composites if not given.get(name))
+    source = replace(source, known_axes=known, wanted=tuple(wanted), by_name=by_name)
+    return spread_by_name(source, as_list(options.component_dim))
 
 
 def add_usual_axes(source: Source) -> Source:
     """A dimension called "component" counts, unless the user has named the dimension."""
     if as_list(source.options.component_dim):
         return source
-    named = spread_by_name(source, list(USUAL_DIMS))
-    return replace(named, presumed=tuple(name for name in named.known_axes if name not in source.known_axes))
+    return presuming(source, spread_by_name(source, list(USUAL_DIMS)))
+
+
+def presuming(before: Source, after: Source) -> Source:
+    """Mark the axes that only `after` knows as a guess, for the draws to check."""
+    guessed = [name for name in after.known_axes if name not in before.known_axes]
+    return replace(after, presumed=(*before.presumed, *guessed))
 
 
 def spread_by_name(source: Source, dims: list[str]) -> Source:

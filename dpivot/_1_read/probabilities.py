@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from dpivot._1_read.named_axes import USUAL_DIMS, spread_by_name
+from dpivot._1_read.named_axes import USUAL_DIMS, presuming, spread_by_name
 from dpivot._chain.source import Source
 from dpivot._chain.trace import POSTERIOR
 from dpivot._chain.variable import Derived
@@ -50,8 +50,11 @@ def add_probabilities(source: Source) -> Source:
         function=partial(_logs, name, axis, kind),
         inputs=(variable,),
     )
-    source = spread_by_name(replace(source, known_axes={name: (axis,), **source.known_axes}), [])
-    return with_log_joint(source, logs, f"the {kind} in {name}", is_joint=kind == UNNORMALISED)
+    named = spread_by_name(replace(source, known_axes={name: (axis,), **source.known_axes}), [])
+    if source.allocation_name is not None and not source.options.probabilities:
+        # Beside labels, shares of something else can have the same shape.
+        named = presuming(source, named)
+    return with_log_joint(named, logs, f"the {kind} in {name}", is_joint=kind == UNNORMALISED)
 
 
 def with_log_joint(source: Source, logs: Derived, origin: str, is_joint: bool = True) -> Source:

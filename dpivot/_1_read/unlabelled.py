@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from dpivot._1_read.allocations import USUAL_NAME
 from dpivot._1_read.text.names import group_of
 from dpivot._chain.trace import Reading, Trace
 from dpivot._chain.variable import Piece, Stored
@@ -52,13 +53,11 @@ def holds_labels(array: Any) -> bool:
     if len(array.shape) not in (2, 3) or not prod(array.shape):
         return False
     row = np.asarray(array[(*[0] * (len(array.shape) - 2), slice(0, 1))], float)
-    return bool(np.mean(row == np.rint(row)) > 0.9) and (
-        array.dtype.kind != "f" or row.max() != 1 or _plain(array)
-    )
+    return bool(np.mean(row == np.rint(row)) > 0.9) and (row.max() != 1 or _plain(array))
 
 
 def _plain(array: Any) -> bool:
-    """Floats that are 0 or 1 could be sure class probabilities, whose last axis sums to one."""
+    """Zeros and ones could be indicators or sure class probabilities, whose last axis sums to one."""
     return len(array.shape) == 2 or not np.allclose(np.sum(array[0, 0:16], axis=-1), 1)
 
 
@@ -70,6 +69,7 @@ def _leading_shape(arrays: Mapping[str, Any], options: ReadOptions) -> tuple[int
     if probabilities in arrays and len(shape := arrays[probabilities].shape) in (3, 4):
         return shape[:-2]
     labels = [z] if z in arrays else [name for name in arrays if holds_labels(arrays[name])]
+    labels = [name for name in labels if USUAL_NAME.fullmatch(name)] or labels
     shape = largest(labels or list(arrays))
     if labels and len(shape) < 3:
         return shape[:1]

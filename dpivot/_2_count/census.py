@@ -128,8 +128,8 @@ def _first_label(source: Source, lowest: int, highest: int) -> tuple[int, bool]:
 def unknown_first_label(source: Source, highest: int) -> InputError:
     return InputError(
         f"The labels in {source.allocation_name} reach {highest} and are never 0, and the parameters have "
-        "room "
-        "for more components, so they could count from 0 or from 1. Add --first-label 0 or --first-label 1."
+        "room for more components, so they could count from 0 or from 1. Add --first-label 0 or "
+        "--first-label 1."
     )
 
 

@@ -22,8 +22,7 @@ def order_of_means(problem: Problem, name: str, axes: Axes, apply: Filter) -> np
     if name not in axes.permuted or variable.dtype.kind not in "biuf":
         raise InputError(
             f"--order-by names {name}, which has no numbers along a component axis. Name a permuted "
-            "variable, "
-            f"or add --permute {name}:AXIS."
+            f"variable, or add --permute {name}:AXIS."
         )
     relabelled = apply.permuted(variable, axes.permuted[name])
     sums = problem.engine.sweep(

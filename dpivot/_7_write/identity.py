@@ -80,9 +80,8 @@ def input_files(source: Source, *options: Any) -> list[Location]:
 def require_unchanged(locations: Iterable[Location], fingerprint: str | None) -> None:
     if fingerprint is not None and fingerprint_of(locations) != fingerprint:
         raise RunError(
-            "The input has changed since it was opened, so the output is not marked complete. When the input "
-            "is "
-            "final, run again with --overwrite."
+            "The input has changed since it was opened, so the output is not marked complete. When the "
+            "input is final, run again with --overwrite."
         )
 
 

@@ -130,8 +130,7 @@ def _require_free(
             require_no_run(location / WORK, location)
         raise InputError(
             f"{location} holds an unfinished run whose input or settings were different, so it cannot be "
-            "resumed. "
-            "Add --overwrite to start again, or give another output."
+            "resumed. Add --overwrite to start again, or give another output."
         )
     return own
 

@@ -52,8 +52,7 @@ class Store:
         if root is None or own is None or not own.get("complete"):
             raise InputError(
                 f"{location} is incomplete: its run was stopped, or is still going. Run the same command "
-                "again "
-                "to finish it; the work already done is kept."
+                "again to finish it; the work already done is kept."
             )
         if own["format_version"] > FORMAT_VERSION:
             raise InputError(

@@ -39,9 +39,10 @@ class Source:
     `drawn_from` says from what, as dpivot draws them. `first_label` is what the format suggests.
     `known_axes` are the component axes that the user or the names of dimensions give, by the names in
     `parameters`; an empty tuple keeps a variable as it is. The variables in `by_name` may have more, under
-    other names. Those of the `presumed` ones rest on the word "component" alone. The `wanted` ones are to be
-    permuted, on an axis still to be found. `log_joint` is the log of weight times density and
-    `log_probabilities` the same normalised; both are shaped (unit, component). `data` is (unit, column).
+    other names. Those of the `presumed` ones rest on the word "component", or on looking like class
+    probabilities. The `wanted` ones are to be permuted, on an axis still to be found. `log_joint` is the log
+    of weight times density and `log_probabilities` the same normalised; both are shaped (unit, component).
+    `data` is (unit, column).
     """
 
     options: ReadOptions
@@ -106,9 +107,8 @@ class Source:
     def no_allocations(self, method: str = "pivotal") -> InputError:
         return InputError(
             f"The {method} method needs allocations, and no variable looks like labels or class "
-            "probabilities "
-            f"(there are: {listing(self.posterior)}). Name the labels with --z or the probabilities with "
-            "--probabilities; or pass the data and the model, like --data y.csv --family "
+            f"probabilities (there are: {listing(self.posterior)}). Name the labels with --z or the "
+            "probabilities with --probabilities; or pass the data and the model, like --data y.csv --family "
             "normal:mean=mu,sd=sigma,weight=w; or save the labels or probabilities when you sample. "
             "--method pra, and --method ordering --order-by NAME, need none of these."
         )

@@ -163,9 +163,8 @@ class ZarrArray:
         place = f"chain {position[0]}, draw {position[1]}" if len(position) > 1 else f"draw {position[0]}"
         return InputError(
             f"A chunk of whole draws is missing from {self.location}, at {place} (positions from 0): the "
-            "sampler "
-            f"did not finish, or a file was lost. Restore the store{remedy}. If those draws really are all "
-            f"{self.fill}, which some writers do not store, add --trust-fill."
+            f"sampler did not finish, or a file was lost. Restore the store{remedy}. If those draws really "
+            f"are all {self.fill}, which some writers do not store, add --trust-fill."
         )
 
     def _damaged(self, place: tuple[int, ...], reason: str) -> InputError:

@@ -180,3 +180,55 @@ def test_a_twin_follows_the_variable_that_orders_an_unswitched_chain():
     np.testing.assert_array_equal(
         dpivot.relabel(draws, order_by="sigma").posterior["sigma_log__"], np.log(sigma)[:, ::-1]
     )
+
+
+@pytest.mark.parametrize("noise", [0.01, 10])
+def test_shares_of_something_else_are_not_taken_for_class_probabilities(chain, noise):
+    generator = np.random.default_rng(0)
+    shares = np.exp(generator.normal(size=(30, 3)) + generator.normal(0, noise, (2, 120, 30, 3)))
+    shares /= shares.sum(axis=-1, keepdims=True)
+    dataset = chain[0].assign(diet=((*LEAD, "unit", "food"), shares))
+    with pytest.raises(dpivot.InputError, match="--no-permute diet"):
+        dpivot.relabel(dataset)
+    assert dpivot.relabel(dataset, no_permute="diet").info["permuted"] == {"mu": [0]}
+
+
+def test_components_that_differ_in_one_late_entry_are_found(chain):
+    dataset, group = chain
+    loadings = np.zeros((*group.shape, 500))
+    loadings[..., 333] = group
+    result = dpivot.relabel(dataset.assign(b=((*LEAD, "b_0", "b_1"), loadings)), permute="mu", order_by="mu")
+    np.testing.assert_array_equal(result.posterior["b"][..., 333], np.broadcast_to([0, 1, 2], (240, 3)))
+
+
+def test_one_late_entry_that_still_switches_is_warned_of(chain):
+    dataset, group = chain
+    values = np.zeros((2, 120, 1000))
+    values[..., 777] = group[..., 0]
+    assert "rest change" in dpivot.relabel(add(dataset, rest=values), permute="mu").info["warnings"][0]
+
+
+def test_rows_of_a_transition_matrix_in_separate_variables(chain):
+    dataset, group = chain
+    table = np.arange(9.0).reshape(3, 3) ** 2
+    rows = table[group[..., :, None], group[..., None, :]]
+    dataset = add(dataset, **{f"A_{at}": rows[:, :, at] for at in range(3)})
+    posterior = dpivot.relabel(dataset, components="A", order_by="mu").posterior
+    np.testing.assert_allclose([posterior[f"A_{at}"].mean("sample") for at in range(3)], table, atol=0.1)
+
+
+def test_separate_variables_and_weights_that_are_alike_are_asked_about():
+    dataset, same = switching(groups=2, stray=0), np.ones((2, 120))
+    with pytest.raises(dpivot.InputError, match="--components sd=sd_0,sd_1, or --no-permute sd_0"):
+        dpivot.relabel(add(dataset, sd_0=3 * same, sd_1=3 * same))
+    with pytest.raises(dpivot.InputError, match="--weight theta, or --no-permute theta"):
+        dpivot.relabel(add(dataset, theta=same / 2))
+    assert dpivot.relabel(add(dataset, rate=same / 10)).info["passed_through"] == ["tau", "rate"]
+
+
+def test_axes_of_different_lengths_are_not_both_taken_for_the_components(chain):
+    dataset, group = chain
+    dataset = add(dataset, longer=np.concatenate([group, np.zeros((2, 120, 2))], axis=2))
+    with pytest.raises(dpivot.InputError, match="differ in length"):
+        dpivot.relabel(dataset)
+    assert "longer change" in dpivot.relabel(dataset, permute="mu").info["warnings"][0]

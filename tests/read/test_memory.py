@@ -100,3 +100,11 @@ def test_labels_are_found_under_any_name_beside_other_whole_numbers():
     np.testing.assert_array_equal(
         result.posterior["sizes"], (result.posterior["which"].values[:, :, None] == range(3)).sum(axis=1)
     )
+
+
+def test_other_whole_numbers_do_not_decide_which_axes_are_the_draws():
+    z, mu = flat(CHAIN["z"]), flat(CHAIN["mu"])
+    indicators = (z[..., None] == range(3)).astype(int)
+    for other in ({"Z": indicators}, {"X": np.arange(500 * 40).reshape(500, 40) % 7}):
+        result = dpivot.relabel({"z": z, "mu": mu, **other})
+        assert len(result.relabelling["status"]) == 120 and result.info["permuted"]["mu"] == [0]

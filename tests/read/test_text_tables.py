@@ -295,3 +295,14 @@ def test_data_tables(tmp_path, text, names, expected):
     found_names, found = read_data_table(Location.of(tmp_path / "y.csv"), ReadOptions())
     assert found_names == names
     np.testing.assert_array_equal(found, expected)
+
+
+def test_numbers_that_name_units_or_draws_are_no_labels(tmp_path):
+    z = np.random.default_rng(0).integers(1, 3, (6, 8))
+    lines = [",".join(map(str, row)) for row in z]
+    named = "\n".join(["907,101,205,33,410,12,78,55", *lines, ""])
+    numbered = "".join(f"{1000 + 10 * at},{line}\n" for at, line in enumerate(lines))
+    for text, note in ((named, "names the units"), (numbered, "names the rows")):
+        reading = read_one(tmp_path, text)
+        assert_values(reading.traces[0], {"z": z})
+        assert note in reading.notes[0]

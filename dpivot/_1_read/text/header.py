@@ -6,7 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import chain, takewhile
+from itertools import chain, pairwise, takewhile
 
 from dpivot._1_read.text.cells import SPACES, Dialect, as_number, is_blank, is_comment, split
 from dpivot._1_read.text.stream import Block, decode, is_utf8
@@ -81,6 +81,9 @@ def read_top(blocks: Iterator[Block], source: str) -> Top:
     if header is None and _counts_columns(lines[first].cells, rows[1:]):
         header, first, rows = lines[first], first + 1, rows[1:]
         notes.append(f"{source}: line {header.number} numbers the columns and is taken for the header.")
+    elif header is None and _are_identifiers(lines[first].cells, rows[1:]):
+        notes.append(f"{source}: line {lines[first].number} names the units and is left out.")
+        first, rows = first + 1, rows[1:]
     start = lines[first].number
     comments = [comment for comment in comments if comment[0] < start]
     if header is None and comments:  # numpy.savetxt writes the header as a comment
@@ -218,6 +221,20 @@ def _counts_columns(cells: list[bytes], rows: list[list[bytes]]) -> bool:
     return len(cells) > 3 and 2 * _largest(rows) < int(cells[-1])
 
 
+def _are_identifiers(cells: list[bytes], rows: list[list[bytes]]) -> bool:
+    """Whole numbers that all differ, and lie far above the labels below them."""
+    numbers = {int(cell) for cell in cells if cell.strip().isdigit() and len(cell) < 20}
+    are_labels = bool(rows) and all(cell.strip().isdigit() for cell in rows[0])
+    return (
+        are_labels and len(numbers) == len(cells) > 3 and 2 * _largest(rows) < min(len(cells), max(numbers))
+    )
+
+
+def _rises(cells: list[bytes]) -> bool:
+    numbers = [int(cell) for cell in cells if cell.strip().isdigit() and len(cell) < 20]
+    return len(numbers) == len(cells) and all(one < other for one, other in pairwise(numbers))
+
+
 def _empty_at_end(rows: list[list[bytes]]) -> int:
     width = len(rows[0])
     return next((n for n in range(width) if any(row[width - 1 - n].strip() for row in rows)), 0)
@@ -257,7 +274,7 @@ def _is_row_name(cell: bytes) -> bool:
 def _positions(rows: list[list[bytes]], source: str, notes: list[str]) -> list[str]:
     """Names for a table that has none."""
     width, firsts = len(rows[0]), [row[0] for row in rows]
-    counted = len(rows) > 4 and _counts(firsts) and int(firsts[-1]) > _largest([row[1:] for row in rows])
+    counted = len(rows) > 4 and _rises(firsts) and int(firsts[-1]) > _largest([row[1:] for row in rows])
     skip = int(width > 1 and (counted or all(as_number(cell) is None for cell in firsts)))
     if skip:
         notes.append(f"{source}: the first column names the rows and is left out.")

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import re
+from collections import defaultdict
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from dpivot._1_read.named_axes import USUAL_DIMS
 from dpivot._2_count.census import require_room, unknown_first_label
 from dpivot._5_permute.axes.lookalikes import unnamed_composites
 from dpivot._5_permute.axes.spread import Answer, Question, Sample, weigh
@@ -127,6 +129,8 @@ def _test(
         raise undecided(
             source, clash, "Other variables have components along that dimension, but these draws deny it"
         )
+    if len({variables[name].shape[axis] for name, axis in proven}) > 1 and not lengths:
+        raise undecided(source, sorted(proven), "All switch with the labels, but they differ in length")
     found |= _named_like(proven, free, variables)
     for name in set(source.wanted) - {name for name, _ in found}:
         raise undecided(source, [each for each in free if each[0] == name], f"--permute {name} names no axis")
@@ -190,17 +194,23 @@ def _ask(
 
 
 def _check_presumed(problem: Problem, variables: Mapping[str, Variable], sample: Sample) -> None:
-    """A dimension called "component" may be that of principal components."""
-    source, refuted = problem.source, []
-    for name in (
-        sorted(source.presumed, key=lambda name: variables[name].draw_bytes) if sample.moves.any() else []
-    ):
-        answers = _ask(problem, variables, [(name, axis) for axis in source.known_axes[name]], sample)
-        if Answer.COMPONENTS in answers.values():
-            return
-        refuted += [each for each, answer in answers.items() if answer is Answer.OTHER]
-    if refuted:
-        raise undecided(source, refuted, "Their name says so, but relabelling widens their spread")
+    """A dimension called "component" may hold principal components, and shares need not be of classes."""
+    source, by_dim = problem.source, defaultdict(list)
+    for name in sorted(source.presumed, key=lambda name: variables[name].draw_bytes):
+        by_dim[base_dim(variables[name].dims, source.known_axes[name][0])].append(name)
+    for dim, names in by_dim.items() if sample.moves.any() else ():
+        answers: dict[Axis, Answer] = {}
+        for name in names:
+            answers |= _ask(problem, variables, [(name, axis) for axis in source.known_axes[name]], sample)
+            if Answer.COMPONENTS in answers.values():
+                break
+        else:
+            if refuted := [each for each, answer in answers.items() if answer is Answer.OTHER]:
+                raise undecided(
+                    source, refuted, "They look as if they did, but relabelling widens their spread"
+                )
+            if dim not in USUAL_DIMS and Answer.OPEN in answers.values():
+                raise undecided(source, list(answers), "The draws do not tell")
 
 
 def _are_weights(variable: Variable, sample: Sample) -> bool:

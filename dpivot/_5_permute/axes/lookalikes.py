@@ -47,10 +47,12 @@ def unnamed_composites(problem: Problem, relabelling: Relabelling, sample: Sampl
     if suspects and sample.moves.any():
         questions = [Question(variable, [0]) for _, variable in suspects.values()]
         replies = problem.engine.map("Testing axes", weigh, questions, sample)
-        guilty = [
-            names for reply, names in zip(replies, suspects, strict=True) if reply[0] is Answer.COMPONENTS
-        ]
-        cause = "switch with the labels,"
+        answers = {names: reply[0] for reply, names in zip(replies, suspects, strict=True)}
+        # Components that are much alike leave the question open, as any noise does. The count must fit then.
+        counts = {1, relabelling.groups, int(relabelling.permutation.max()) + 1, source.components}
+        doubtful = [names for names in suspects if answers[names] is Answer.OPEN and len(names) in counts]
+        guilty = [names for names in suspects if answers[names] is Answer.COMPONENTS] + doubtful
+        cause = "may switch with the labels," if doubtful else "switch with the labels,"
     in_families = {name for names in guilty if len(names) > 1 for name in names}
     lines = [
         f"  {', '.join(names)}: add {suspects[names][0]}, or "

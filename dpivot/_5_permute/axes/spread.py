@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from enum import Enum
 from itertools import combinations
 from math import prod
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,9 +24,9 @@ SAMPLED_VALUES, READ_BYTES = 1 << 19, 256 << 20
 BATCHES = 16
 # An answer needs a gain of so many standard errors, and of this share of the spread.
 STANDARD_ERRORS, LEAST_GAIN = 5.0, 0.01
-MOST_AXES = 4
+MOST_AXES, ENTRIES = 4, 32
 # Of all pairs of a usual and a moved draw, one kind must be the higher in this share.
-COMPARED_DRAWS, CLEAR_SHARE = 128, 0.8
+COMPARED_DRAWS, COMPARED_ENTRIES, CLEAR_SHARE = 128, 256, 0.8
 
 
 class Answer(Enum):
@@ -78,7 +78,7 @@ def weigh(question: Question, sample: Sample) -> dict[int, Answer]:
     variable, axes, sure = question
     if variable.dtype.kind not in "biuf" or len(axes) > MOST_AXES or 0 in variable.shape:
         return dict.fromkeys(axes, Answer.OPEN)
-    corner = tuple(min(length, max(32, int(sample.permutation.max()) + 1)) for length in variable.shape)
+    corner = tuple(min(length, max(ENTRIES, int(sample.permutation.max()) + 1)) for length in variable.shape)
     most = min(
         SAMPLED_DRAWS,
         max(FEWEST_DRAWS, min(SAMPLED_VALUES // prod(corner), READ_BYTES // variable.draw_bytes)),
@@ -87,11 +87,11 @@ def weigh(question: Question, sample: Sample) -> dict[int, Answer]:
     sample = sample.thinned(most, shortest)
     if not sample.moves.any() or sample.usual.max() >= shortest:
         return dict.fromkeys(axes, Answer.OPEN)
-    step, index = max(1, (32 << 20) // variable.draw_bytes), (slice(None), *map(slice, corner))
-    parts = [
-        variable.take(sample.draws[at : at + step])[index].copy() for at in range(0, len(sample.draws), step)
-    ]
-    values = np.concatenate(parts)
+    step = max(1, (32 << 20) // variable.draw_bytes)
+    index: tuple[Any, ...] = (slice(None), *np.ix_(*_entries(question, sample, corner)))
+    values = np.concatenate(
+        [variable.take(sample.draws[at : at + step])[index] for at in range(0, len(sample.draws), step)]
+    )
     # Permuting spreads out a cell that was never saved, which would pass for a sign of no component axis.
     if (never := np.isnan(values).all(axis=0)).any() and not never.all():
         return dict.fromkeys(axes, Answer.OPEN)
@@ -117,14 +117,39 @@ def weigh(question: Question, sample: Sample) -> dict[int, Answer]:
     return answers
 
 
+def _entries(question: Question, sample: Sample, counts: tuple[int, ...]) -> list[np.ndarray]:
+    """So many positions along each axis.
+
+    Along a long axis that is not in question, half are evenly spaced, and the rest are those that vary most:
+    the components may differ in a few entries only.
+    """
+    variable, entries = question.variable, [np.arange(count) for count in counts]
+    long = [axis for axis, count in enumerate(counts) if count < variable.shape[axis]]
+    if long := [axis for axis in long if axis not in (*question.axes, *question.sure)]:
+        few = sample.thinned(max(1, min(8, (8 << 20) // variable.draw_bytes)), max(variable.shape))
+        with np.errstate(invalid="ignore", over="ignore"):
+            variance = np.nan_to_num(variable.take(few.draws).var(axis=0, dtype=np.float64), posinf=0)
+        for axis in long:
+            score = np.moveaxis(variance, axis, 0).reshape(variable.shape[axis], -1).max(axis=1)
+            score[np.linspace(0, len(score) - 1, counts[axis] // 2).astype(int)] = np.inf
+            entries[axis] = np.argsort(-score, kind="stable")[: counts[axis]]
+    return entries
+
+
 def follows_labelling(values: np.ndarray, moves: np.ndarray) -> bool:
-    """Whether some entry is plainly higher, or lower, in the draws with the usual permutation."""
-    flat = values.reshape(len(values), prod(values.shape[1:]))[:, :256]
+    """Whether some entry is plainly higher, lower or steadier in the draws with the usual permutation."""
+    flat = values.reshape(len(values), prod(values.shape[1:]))
     usual, moved = (
         flat[Subset.of(mask).spread(COMPARED_DRAWS)].astype(np.float64) for mask in (~moves, moves)
     )
     if not flat.size or min(len(usual), len(moved)) < 4:
         return False
+    with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
+        centre = usual.mean(axis=0)
+        usual, moved = (np.hstack([each, abs(each - centre)]) for each in (usual, moved))
+        gap = abs(usual.mean(axis=0) - moved.mean(axis=0)) / (usual.std(axis=0) + moved.std(axis=0))
+    widest = np.argsort(-gap)[:COMPARED_ENTRIES]  # NaN sorts last
+    usual, moved = usual[:, widest], moved[:, widest]
     balance = (usual[:, None] > moved).mean(axis=(0, 1)) - (usual[:, None] < moved).mean(axis=(0, 1))
     chance = 6 * np.sqrt((1 / len(usual) + 1 / len(moved)) / 3)
     return bool(np.abs(balance).max() > max(2 * CLEAR_SHARE - 1, min(chance, 0.99)))
