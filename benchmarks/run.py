@@ -126,6 +126,7 @@ class Cases:
         from distributed import Client, LocalCluster
 
         chain, times = self.long_chain(), []
+        shutil.rmtree(self.out, ignore_errors=True)
         for workers in (1, 2):
             cluster = LocalCluster(
                 n_workers=workers, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
