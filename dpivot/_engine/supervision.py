@@ -85,7 +85,9 @@ def check_workers(client: Any, inputs: Sequence[Location], probe: Location | Non
 def compute(client: Any, graph: dict[Any, Any], keys: list[Any]) -> Sequence[Any]:
     """``client.get``, except that it neither trusts a new worker unchecked nor waits for ever without any."""
     with _explaining_losses():
-        futures = client.get(graph, keys, sync=False)
+        # Tasks carry the permutations of their draws, which no user can avoid.
+        with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1GB"}):
+            futures = client.get(graph, keys, sync=False)
         gathering = client.gather(futures, asynchronous=True)
         results = asyncio.run_coroutine_threadsafe(gathering, client.loop.asyncio_loop)
         try:

@@ -1,4 +1,4 @@
-"""Cells to floats, by Arrow.
+"""Cells to floats, by Arrow. In large blocks, labels and short decimals take a quicker way.
 
 Arrow is given all cells of a block as one long column. Its cost for each column of each block would
 otherwise make wide tables slow.
@@ -9,6 +9,8 @@ from __future__ import annotations
 import numpy as np
 import pyarrow
 from pyarrow import csv
+
+from dpivot._kernels.decimals import short_decimals
 
 MISSING = ["", "NA", "na", "N/A", "n/a", "#N/A", "<NA>", "NULL", "null", "None", "missing"]
 _CONVERT = csv.ConvertOptions(column_types={"cell": pyarrow.float64()}, null_values=MISSING)
@@ -41,11 +43,9 @@ def numbers_on_lines(text: bytes, count: int, skip_empty: bool = False) -> np.nd
 
 def numbers_between(codes: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> np.ndarray | None:
     """The numbers at these places in a text, or None unless all are plain. Faster than `numbers_on_lines`."""
-    # Most labels are one digit, which needs no parser.
-    digits = codes.take(starts) - np.uint8(ord("0"))
-    others = np.flatnonzero((digits > 9) | (ends - starts != 1))
-    numbers = digits.astype(np.float64)
-    if not len(others):
+    numbers = np.empty(len(starts))
+    short_decimals(codes, starts, ends, numbers)
+    if not len(others := np.flatnonzero(np.isnan(numbers))):
         return numbers
     starts, ends = starts.take(others), ends.take(others)
     quoted = (codes.take(starts) == ord('"')) & (codes.take(ends - 1) == ord('"')) & (ends - starts > 2)
