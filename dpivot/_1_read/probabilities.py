@@ -35,7 +35,7 @@ def add_probabilities(source: Source) -> Source:
     if (form := _form(source, name)) is None:
         raise InputError(
             f"{name} is never negative, but does not sum to one over the components, so it could be either "
-            "probabilities or their logs. Save probabilities that sum to one, or their logs."
+            "probabilities or their logs. Save probabilities that sum to one, or call logs log_p."
         )
     axis, kind = form
     if source.units not in (None, variable.shape[1 - axis]):
@@ -129,7 +129,7 @@ def _form(source: Source, name: str) -> tuple[int, str] | None:
                     > 0.9
                 ):
                     return axis, kind
-    return (axes[0], UNNORMALISED) if (values < 0).any() else None
+    return (axes[0], UNNORMALISED) if (values < 0).any() or LOG_NAME.fullmatch(name) else None
 
 
 def _logs(name: str, axis: int, kind: str, start: int, values: np.ndarray) -> np.ndarray:

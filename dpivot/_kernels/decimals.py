@@ -36,11 +36,11 @@ def short_decimals(codes: np.ndarray, starts: np.ndarray, ends: np.ndarray, out:
             at += one
         has_point = point < end
         digits = np.int64(at - first) - has_point
-        power = np.int64(point) + 1 - np.int64(at) if has_point else 0
+        power = int(np.int64(point) + 1 - np.int64(at)) if has_point else 0
         if at < end:
             if codes[at] | 32 != EXPONENT:
                 continue
-            power += _exponent(codes, np.int64(at) + 1, np.int64(end))
+            power += _exponent(codes, int(np.int64(at)) + 1, int(ends[cell]))
         if 0 < digits <= LONGEST and whole < np.uint64(EXACT) and abs(power) < len(POWERS):
             size = np.float64(np.int64(whole))
             out[cell] = (size / POWERS[-power] if power <= 0 else size * POWERS[power]) * (1 - 2 * negative)

@@ -53,6 +53,11 @@ class ZarrArray:
         """The shape of a stored object: a chunk, or a shard."""
         if self.metadata["zarr_format"] == 2:
             return tuple(self.metadata["chunks"])
+        if self.metadata["chunk_grid"]["name"] != "regular":
+            raise InputError(
+                f"The chunks of {self.location} differ in size. Save it with chunks of one size, or open it "
+                "with xarray and pass that to dpivot.relabel."
+            )
         return tuple(self.metadata["chunk_grid"]["configuration"]["chunk_shape"])
 
     @property

@@ -9,20 +9,33 @@ from typing import Any
 
 import numpy as np
 import zarr
-from zarr.abc.store import OffsetByteRequest, RangeByteRequest, SuffixByteRequest
-from zarr.storage import MemoryStore, StorePath, WrapperStore
+from zarr.abc.store import OffsetByteRequest, RangeByteRequest, Store, SuffixByteRequest
+from zarr.storage import StorePath
 
 from dpivot._errors import InputError, RunError
 from dpivot._storage.codecs import needs_pickle
 from dpivot._storage.location import Location
 
 
-class _Chunks(WrapperStore[MemoryStore]):
-    """Serves chunks alone. The metadata is given apart, as it was when the input was opened and checked."""
+class _Chunks(Store):
+    """Serves chunks alone. The metadata is given apart, as it was when the input was opened and checked.
+
+    It wraps no other store: a way of reading that Zarr adds would find that one empty, and give fill values.
+    """
+
+    supports_writes = supports_deletes = supports_listing = False
 
     def __init__(self, location: Location, requires_all: bool) -> None:
-        super().__init__(MemoryStore(read_only=True))
+        super().__init__(read_only=True)
         self._location, self._requires_all = location, requires_all
+
+    def __eq__(self, other: object) -> bool:
+        return self is other
+
+    def _refuse(self, *_: Any, **__: Any) -> Any:
+        raise NotImplementedError("this store only gets chunks")
+
+    delete = exists = get_partial_values = list = list_dir = list_prefix = set = _refuse
 
     async def get(self, key: str, prototype: Any = None, byte_range: Any = None) -> Any:
         start = stop = None

@@ -145,3 +145,9 @@ def test_axes_in_doubt_are_asked_for():
     draws = {"mu": RANDOM.normal(size=(40, 2, 2)), "w": RANDOM.dirichlet([1, 1], 40)}
     with pytest.raises(dpivot.InputError, match="--permute mu:0 or --permute mu:1"):
         dpivot.open_chain(draws, data=np.ones((5, 2)), family="normal:mean=mu,sd=1,weight=w")
+
+
+def test_logs_that_are_never_negative_are_known_by_their_name(marginal):
+    chain, _, logs = marginal
+    low, high = (chain.assign(log_p=((*LEAD, "n", "k"), logs + shift)) for shift in (0, 1000))
+    np.testing.assert_array_equal(dpivot.relabel(high).posterior["z"], dpivot.relabel(low).posterior["z"])

@@ -151,3 +151,18 @@ def test_a_store_without_draws(tmp_path, chain):
         dpivot.relabel(save(chain.isel(draw=slice(0)), tmp_path / "in.zarr"))
     with pytest.raises(dpivot.InputError, match="no posterior draws"):
         dpivot.relabel(save(chain, tmp_path / "prior.zarr", group="prior"))
+
+
+def test_part_of_a_shard_of_floats_is_never_fill(tmp_path):
+    values = np.arange(1.0, 301).reshape(100, 3)
+    zarr.create_array(tmp_path, data=values, chunks=(10, 3), shards=(50, 3))
+    array = ZarrArray(Location.of(tmp_path), json.loads((tmp_path / "zarr.json").read_text()))
+    np.testing.assert_array_equal(array[15:70,], values[15:70])
+
+
+def test_chunks_of_varying_size_are_refused(tmp_path, chain):
+    document = plain_store(chain, tmp_path / "in.zarr") / "z" / "zarr.json"
+    grid = {"name": "rectilinear", "configuration": {"kind": "inline", "chunk_shapes": [1, [20, 100], 30]}}
+    document.write_text(json.dumps(json.loads(document.read_text()) | {"chunk_grid": grid}))
+    with pytest.raises(dpivot.InputError, match="differ in size"):
+        dpivot.relabel(tmp_path / "in.zarr")
