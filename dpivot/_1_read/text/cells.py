@@ -109,6 +109,8 @@ def _in_threads(blocks: Iterable[Block], dialect: Dialect, source: str) -> Itera
     def convert(block: Block) -> Rows:
         return _full_rows(block, dialect) or _line_by_line(block, dialect, source)
 
+    # Once glibc has freed a block this large, it reuses smaller ones instead of mapping new pages for each.
+    np.empty(30 << 20, np.uint8)
     threads = min(MOST_THREADS, pyarrow.cpu_count())
     waiting: deque[Future[Rows]] = deque()
     with ThreadPoolExecutor(threads) as pool:
