@@ -12,6 +12,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 import numpy as np
@@ -64,14 +65,16 @@ class Cases:
     def long_chain(self):
         return write_chain(self.folder / "long.zarr", 1_000_000, 1_000, 4, (10_000, 1_000))
 
+    def longer_chain(self):
+        return repeat_chain(self.long_chain(), self.folder / "longer.zarr", 10)
+
     def long(self):
         self.long_run = self.beside_copy("Long, 1,000,000 x 1,000", self.long_chain())
 
     def longer(self):
         if self.long_run is None:
             self.long()
-        chain = repeat_chain(self.long_chain(), self.folder / "longer.zarr", 10)
-        seconds, peak = self.beside_copy("Ten times as long", chain, repeats=1)
+        seconds, peak = self.beside_copy("Ten times as long", self.longer_chain(), repeats=1)
         print(
             f"  {seconds / self.long_run[0]:.1f} times the time, {peak / self.long_run[1]:.2f} times the "
             "memory"
@@ -125,18 +128,26 @@ class Cases:
     def scaling(self):
         from distributed import Client, LocalCluster
 
-        chain, times = self.long_chain(), []
-        shutil.rmtree(self.out, ignore_errors=True)
+        def run(chain):
+            """The seconds, and those of processor time in the driver, which also holds the scheduler."""
+            shutil.rmtree(self.out, ignore_errors=True)
+            start, busy = time.perf_counter(), time.process_time()
+            dpivot.relabel(chain, self.out)
+            return time.perf_counter() - start, time.process_time() - busy
+
+        times = []
         for workers in (1, 2):
             cluster = LocalCluster(
                 n_workers=workers, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
             )
             with cluster, Client(cluster):
-                times.append(best_time(lambda: dpivot.relabel(chain, self.out, overwrite=True), 2))
-        print(
-            f"Long on worker processes: one {times[0]:.1f} s, two {times[1]:.1f} s, speed-up "
-            f"{times[0] / times[1]:.2f}"
-        )
+                seconds, driver = min(run(self.long_chain()) for _ in range(self.repeats + 1))
+                print(f"Long on {workers} worker processes: {seconds:.1f} s, driver busy {driver:.2f} s")
+                times.append(seconds)
+                if workers == 2:
+                    seconds, driver = run(self.longer_chain())
+                    print(f"Ten times as long on 2: {seconds:.1f} s, driver busy {driver:.2f} s")
+        print(f"Speed-up from one worker to two: {times[0] / times[1]:.2f}")
 
 
 def main():
