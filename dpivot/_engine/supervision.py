@@ -7,6 +7,7 @@ import concurrent.futures
 import logging
 import os
 import time
+import uuid
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -14,6 +15,7 @@ from typing import Any
 from weakref import WeakKeyDictionary
 
 import dask
+from dask.tokenize import normalize_token
 from dask.utils import parse_timedelta
 
 from dpivot._engine.inspection import glance, installation, look
@@ -40,6 +42,13 @@ class _Job:
 
 
 _jobs: WeakKeyDictionary[Any, _Job] = WeakKeyDictionary()
+
+
+class _Unique(dict[Any, Any]):
+    """A graph that is computed once. To name any other, Dask hashes all that its tasks carry."""
+
+
+normalize_token.register(_Unique, lambda _: uuid.uuid4().hex)
 
 
 def wait_for_workers(client: Any) -> None:
@@ -87,7 +96,7 @@ def compute(client: Any, graph: dict[Any, Any], keys: list[Any]) -> Sequence[Any
     with _explaining_losses():
         # Tasks carry the permutations of their draws, which no user can avoid.
         with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1GB"}):
-            futures = client.get(graph, keys, sync=False)
+            futures = client.get(_Unique(graph), keys, sync=False)
         gathering = client.gather(futures, asynchronous=True)
         results = asyncio.run_coroutine_threadsafe(gathering, client.loop.asyncio_loop)
         try:
