@@ -128,12 +128,23 @@ class Cases:
     def scaling(self):
         from distributed import Client, LocalCluster
 
-        def run(chain):
-            """The seconds, and those of processor time in the driver, which also holds the scheduler."""
-            shutil.rmtree(self.out, ignore_errors=True)
+        def timed(function, *arguments):
             start, busy = time.perf_counter(), time.process_time()
-            dpivot.relabel(chain, self.out)
+            function(*arguments)
             return time.perf_counter() - start, time.process_time() - busy
+
+        def run(title, chain, repeats):
+            """The driver also holds the scheduler, whose heartbeats go on when there is no work."""
+            waited, idle = timed(time.sleep, 5)
+            runs = []
+            for _ in range(repeats):
+                shutil.rmtree(self.out, ignore_errors=True)
+                runs.append(timed(dpivot.relabel, chain, self.out))
+            seconds, busy = min(runs)
+            print(
+                f"{title}: {seconds:.1f} s, driver's work {busy - seconds * idle / waited:.2f} s", flush=True
+            )
+            return seconds
 
         times = []
         for workers in (1, 2):
@@ -141,12 +152,11 @@ class Cases:
                 n_workers=workers, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
             )
             with cluster, Client(cluster):
-                seconds, driver = min(run(self.long_chain()) for _ in range(self.repeats + 1))
-                print(f"Long on {workers} worker processes: {seconds:.1f} s, driver busy {driver:.2f} s")
-                times.append(seconds)
+                times.append(run(f"Long on {workers} of 2 workers", self.long_chain(), self.repeats + 1))
                 if workers == 2:
-                    seconds, driver = run(self.longer_chain())
-                    print(f"Ten times as long on 2: {seconds:.1f} s, driver busy {driver:.2f} s")
+                    run("Ten times as long", self.longer_chain(), 1)
+                    narrow = write_chain(self.folder / "narrow.zarr", 10_000_000, 40, 4, (250_000, 40))
+                    run("As many draws of 40 units", narrow, 2)
         print(f"Speed-up from one worker to two: {times[0] / times[1]:.2f}")
 
 
