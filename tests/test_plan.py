@@ -27,6 +27,14 @@ def test_a_billion_draws_make_a_small_graph():
     assert plan["passes"][0]["bytes"] == 10**11
 
 
+@pytest.mark.parametrize(
+    ("threads", "size", "tasks"),
+    [(2, 10**5, 1), (32, 10**7, 9), (32, 10**10, 96), (3200, 10**10, 330), (3200, 10**14, 4 * 3200)],
+)
+def test_tasks_are_shared_equally_unless_they_would_be_tiny(threads, size, tasks):
+    assert resources.Resources(threads, min(threads, 32), 2**36).task_count(size) == tasks
+
+
 def test_a_job_that_cannot_fit_is_refused_before_it_starts(tmp_path):
     titles = []
     for chain, options, remedy in [

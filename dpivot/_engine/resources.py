@@ -28,6 +28,8 @@ LARGEST_BLOCK = 256 << 20
 SMALLEST_TASK = 1 << 20
 TASK_BYTES = 128 << 20
 MOST_TASKS = 4096
+# Each task costs the driver some milliseconds, so a large cluster gets no more small ones than this.
+MOST_SMALL_TASKS = 256
 
 
 @dataclass(frozen=True)
@@ -73,10 +75,9 @@ class Resources:
 
     def task_count(self, total_bytes: int) -> int:
         """Tasks for a pass over so many bytes: equal shares for the threads, few for the scheduler."""
-        if total_bytes < self.threads * SMALLEST_TASK:
-            return max(1, total_bytes // SMALLEST_TASK)
         per_thread = -(-total_bytes // (TASK_BYTES * self.threads))
-        return self.threads * min(per_thread, max(4, MOST_TASKS // self.threads))
+        shares = self.threads * min(per_thread, max(4, MOST_TASKS // self.threads))
+        return max(1, min(shares, total_bytes // SMALLEST_TASK, MOST_SMALL_TASKS + total_bytes // TASK_BYTES))
 
     def get(self, graph: dict[Any, Any], keys: list[Any]) -> Sequence[Any]:
         """Compute keys of a Dask graph."""
