@@ -68,7 +68,7 @@ def replicate(scenario, seed, units, draws):
                 if "No draw survives" in str(error):
                     continue
                 raise
-        row[:2] = result.kept_fraction, row[1] or "warning" in result.info["details"]
+        row[:2] = result.kept_fraction, row[1] or not result.info["details"].get("converged", True)
         medians = np.median(result.posterior["mu"].values, axis=0)
         distances = np.linalg.norm(truth[:, None] - medians, axis=2)
         row[2:] = distances[linear_sum_assignment(distances)]
