@@ -19,7 +19,7 @@ from dpivot._5_permute.agreement import agreement, pairing
 from dpivot._5_permute.numbering import renumber
 from dpivot._5_permute.problem import Relabelling
 from dpivot._5_permute.registry import RELABELLERS
-from dpivot._5_permute.requirements import require_sound_options
+from dpivot._5_permute.requirements import WITHOUT_REFERENCE, require_sound_options
 from dpivot._6_apply.kept import Filter
 from dpivot._7_write.identity import describe
 from dpivot._7_write.layout import lay_out
@@ -120,11 +120,11 @@ def _named(methods: str | Sequence[str] | None) -> list[str]:
 
 
 def _options_for(method: str, given: MethodOptions) -> MethodOptions:
-    if method == "pivotal":
-        return replace(given, reference=None)
     is_labelling = not isinstance(given.reference, Integral)
-    if method in ("ordering", "data-based") or (method == "pra" and is_labelling):
+    if method in WITHOUT_REFERENCE or (method == "pra" and is_labelling):
         given = replace(given, reference=None)
+    if method == "pivotal":
+        return given
     defaults = MethodOptions()
     return replace(given, method=method, **{name: getattr(defaults, name) for name in PIVOTAL_OPTIONS})
 

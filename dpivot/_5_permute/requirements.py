@@ -11,6 +11,8 @@ from dpivot._chain.source import Source
 from dpivot._errors import InputError
 from dpivot._options import MethodOptions
 
+WITHOUT_REFERENCE = ("pivotal", "ordering", "data-based")
+
 
 def require_sound_options(source: Source, options: MethodOptions) -> None:
     """What can be refused without a pass over the chain."""
@@ -27,7 +29,7 @@ def require_sound_options(source: Source, options: MethodOptions) -> None:
                 raise InputError(
                     f"--{flag} belongs to the pivotal method, not to {options.method}. Leave out one of them."
                 )
-    if options.reference is not None and options.method in ("pivotal", "ordering", "data-based"):
+    if options.reference is not None and options.method in WITHOUT_REFERENCE:
         raise InputError(
             f"The {options.method} method takes no --reference. Choose --method ecr, or leave it out."
         )

@@ -17,7 +17,6 @@ if TYPE_CHECKING:
     import xarray as xr
 
 MOST_PARAMETERS = 24
-GAP = "  "
 
 
 @flags.command(flags.LABELS, flags.AXES, flags.CHOICES, flags.FILES, flags.PLACE)
@@ -103,12 +102,12 @@ def _estimates(found: xr.Dataset) -> dict[str, list[str]]:
 
 def _table(names: Sequence[str], columns: Mapping[str, Sequence[str]], width: int) -> Iterator[str]:
     """A row for each name. Columns that do not fit go on below."""
-    margin = [name.ljust(max(map(len, names))) for name in ("", *names)]
-    lines = margin
-    for title, cells in columns.items():
-        size = max(map(len, (title, *cells)))
-        if lines is not margin and len(lines[0] + GAP) + size > width:
-            yield from (*lines, "")
-            lines = margin
-        lines = [line + GAP + each.rjust(size) for line, each in zip(lines, (title, *cells), strict=True)]
-    yield from lines
+    from dpivot._cli.tables import column_blocks
+
+    margin = max(map(len, names))
+    blocks = column_blocks([[title, *cells] for title, cells in columns.items()], width - margin)
+    for number, block in enumerate(blocks):
+        if number:
+            yield ""
+        for name, *cells in zip(("", *names), *block, strict=True):
+            yield name.ljust(margin) + "".join(cells)

@@ -26,12 +26,10 @@ def estimates_table(frame: pd.DataFrame, width: int) -> RenderableType:
     columns = []
     for column in frame:
         cells = [cell(column, value, sd) for value, sd in zip(frame[column], frame["sd"], strict=True)]
-        cells = [*HEADINGS[column], *cells]
-        longest = max(map(len, cells))
-        columns.append([GAP + each.rjust(longest) for each in cells])
+        columns.append([*HEADINGS[column], *cells])
     margin = min(max(map(cell_len, names)), width // 3)
     lines: list[Text] = []
-    for block in _blocks(columns, width - margin):
+    for block in column_blocks(columns, width - margin):
         lines += [Text()] if lines else []
         for row, (name, *cells) in enumerate(zip(names, *block, strict=True)):
             if cell_len(name) > margin:
@@ -42,9 +40,12 @@ def estimates_table(frame: pd.DataFrame, width: int) -> RenderableType:
     return Group(*lines, *notes)
 
 
-def _blocks(columns: list[list[str]], room: int) -> list[list[list[str]]]:
+def column_blocks(columns: list[list[str]], room: int) -> list[list[list[str]]]:
+    """The columns, aligned to the right, in blocks that each fit the room."""
     blocks: list[list[list[str]]] = []
-    for column in columns:
+    for cells in columns:
+        longest = max(map(len, cells))
+        column = [GAP + each.rjust(longest) for each in cells]
         if not blocks or sum(len(each[0]) for each in (*blocks[-1], column)) > room:
             blocks.append([])
         blocks[-1].append(column)

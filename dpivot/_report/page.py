@@ -172,7 +172,7 @@ def _settings(record: Record) -> Html:
     source = info["input"]
     size = [counted(source["draws"], "draw"), counted(len(info["chains"]), "chain")]
     size += [counted(source["units"], "unit")] if source.get("units") else []
-    details = {key: value for key, value in info.get("details", {}).items() if key != "warning"}
+    details = info.get("details", {})
     facts = [
         ("input", f"{source['format']}: {', '.join(size)}"),
         ("method", info["method"]),

@@ -35,6 +35,7 @@ class _Chunks(Store):
     def _refuse(self, *_: Any, **__: Any) -> Any:
         raise NotImplementedError("this store only gets chunks")
 
+    # Abstract in Store, and never needed to read an array. An empty answer could pass for a missing chunk.
     delete = exists = get_partial_values = list = list_dir = list_prefix = set = _refuse
 
     async def get(self, key: str, prototype: Any = None, byte_range: Any = None) -> Any:

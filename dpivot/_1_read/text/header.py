@@ -221,9 +221,13 @@ def _counts_columns(cells: list[bytes], rows: list[list[bytes]]) -> bool:
     return len(cells) > 3 and 2 * _largest(rows) < int(cells[-1])
 
 
+def _whole_numbers(cells: list[bytes]) -> list[int]:
+    return [int(cell) for cell in cells if cell.strip().isdigit() and len(cell) < 20]
+
+
 def _are_identifiers(cells: list[bytes], rows: list[list[bytes]]) -> bool:
     """Whole numbers that all differ, and lie far above the labels below them."""
-    numbers = {int(cell) for cell in cells if cell.strip().isdigit() and len(cell) < 20}
+    numbers = set(_whole_numbers(cells))
     are_labels = bool(rows) and all(cell.strip().isdigit() for cell in rows[0])
     return (
         are_labels and len(numbers) == len(cells) > 3 and 2 * _largest(rows) < min(len(cells), max(numbers))
@@ -231,7 +235,7 @@ def _are_identifiers(cells: list[bytes], rows: list[list[bytes]]) -> bool:
 
 
 def _rises(cells: list[bytes]) -> bool:
-    numbers = [int(cell) for cell in cells if cell.strip().isdigit() and len(cell) < 20]
+    numbers = _whole_numbers(cells)
     return len(numbers) == len(cells) and all(one < other for one, other in pairwise(numbers))
 
 
