@@ -46,7 +46,7 @@ def write_chain(path, draws, units, groups, chunk, chains=1, dtype="int8"):
 
 
 def repeat_chain(source, path, times):
-    """The same chunks again and again, as links."""
+    """The same chunks again and again, as links. The draws are numbered in a coordinate, as ArviZ's are."""
     if path.exists():
         return path
     posterior = zarr.create_group(path).create_group("posterior")
@@ -60,4 +60,8 @@ def repeat_chain(source, path, times):
         for number in range(times * count):
             (folder := path / "posterior" / name / "c" / "0" / str(number)).mkdir(parents=True)
             os.link(source / "posterior" / name / "c" / "0" / str(number % count) / "0", folder / "0")
+    numbers = posterior.create_array(
+        "draw", shape=shape[1:2], chunks=(1 << 18,), dtype="i8", compressors=CODEC, dimension_names=["draw"]
+    )
+    numbers[:] = np.arange(shape[1])
     return path

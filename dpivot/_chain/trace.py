@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from dpivot._chain.numbers import DrawNumbers
 from dpivot._chain.variable import Stored
 from dpivot._storage.location import Location
 
@@ -26,7 +27,7 @@ class Trace:
 
     source: str
     chain: int | str | None
-    draws: range | np.ndarray
+    draws: DrawNumbers
     sections: Mapping[str, Mapping[str, Stored]]
 
     def __len__(self) -> int:

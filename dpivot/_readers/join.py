@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from dpivot._chain.numbers import Chains
+from dpivot._chain.numbers import Chains, end_to_end
 from dpivot._chain.source import Source
 from dpivot._chain.trace import POSTERIOR, Reading, Trace
 from dpivot._chain.variable import Stored
@@ -166,11 +166,7 @@ def _end_to_end(traces: list[Trace], names: Mapping[str, list[str]], numbered: b
     draws = traces[0].draws
     if len(traces) > 1:
         is_rising = numbered and all(map(_continues, traces, traces[1:]))
-        draws = (
-            np.concatenate([np.asarray(each.draws) for each in traces])
-            if is_rising
-            else range(sum(map(len, traces)))
-        )
+        draws = end_to_end([each.draws for each in traces]) if is_rising else range(sum(map(len, traces)))
     return replace(traces[0], draws=draws, sections=sections)
 
 

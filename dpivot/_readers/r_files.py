@@ -10,6 +10,7 @@ from functools import partial
 import numpy as np
 
 from dpivot._chain.names import USUAL_NAME
+from dpivot._chain.numbers import numbers_of
 from dpivot._chain.trace import Constant, Reading, Trace
 from dpivot._chain.variable import Stored
 from dpivot._errors import InputError, listing
@@ -191,7 +192,7 @@ def _from_mcarrays(items: dict[str, RValue], source: str, options: ReadOptions) 
             values = values[:, 0] if values.shape[1:] == (1,) else values
             dims = tuple(f"{name}_dim_{axis}" for axis in range(values.ndim - 1))
             sections[section_of(name, dims)][name] = Stored.of(values, dims)
-        traces.append(Trace(source, chain + 1, start + thin * np.arange(count), dict(sections)))
+        traces.append(Trace(source, chain + 1, numbers_of(start + thin * np.arange(count)), dict(sections)))
     constants: dict[str, dict[str, Constant]] = defaultdict(dict)
     for title, variables in traces[0].sections.items():
         for variable in variables.values():

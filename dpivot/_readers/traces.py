@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import replace
 from math import prod
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from dpivot._chain.variable import Piece, Stored
 from dpivot._errors import InputError
 from dpivot._options import ReadOptions
 from dpivot._readers.conventions import MISSING, decoded, is_packed
+from dpivot._readers.coordinates import Chain, chains_of
 from dpivot._readers.gaps import complete_lengths
 from dpivot._readers.named_dims import NamedArray, Posterior, Section, default_dims, is_wanted, no_draws
 from dpivot._readers.views import transposed
@@ -24,15 +25,6 @@ FIRST_LABELS = dict.fromkeys(("pymc", "pymc3", "numpyro", "pyro", "nutpie"), 0)
 FIRST_LABELS |= dict.fromkeys(("cmdstanpy", "cmdstan", "stan", "pystan", "pyjags", "turing"), 1)
 
 Attributes = Mapping[str, Mapping[str, Any]]
-
-
-class _Chain(NamedTuple):
-    """`position` picks the chain where it has an axis, and `rows` are its places along the axis of draws."""
-
-    name: int | str | None
-    position: tuple[int, ...]
-    rows: range
-    draws: range | np.ndarray
 
 
 def reading_of(
@@ -56,7 +48,7 @@ def reading_of(
         raise no_draws(posterior.source)
     chains = [
         chain._replace(rows=chain.rows[posterior.warm_up :], draws=chain.draws[posterior.warm_up :])
-        for chain in _chains(posterior)
+        for chain in chains_of(posterior)
     ]
     lengths = complete_lengths([(chain.position, chain.rows) for chain in chains], posterior.gaps, options)
     if lengths != [len(chain.rows) for chain in chains]:
@@ -147,7 +139,7 @@ def _sort_section(
     return drawn, constants
 
 
-def _stored(named: NamedArray, lead: tuple[str, ...], chain: _Chain) -> Stored:
+def _stored(named: NamedArray, lead: tuple[str, ...], chain: Chain) -> Stored:
     first = [named.dims.index(dim) for dim in lead]
     rest = [axis for axis in range(len(named.dims)) if axis not in first]
     array = transposed(named.array, (*first, *rest))
@@ -159,50 +151,3 @@ def _stored(named: NamedArray, lead: tuple[str, ...], chain: _Chain) -> Stored:
         attrs=named.attrs,
         pieces=(Piece(array, chain.rows, chain.position, chunk),),
     )
-
-
-def _chains(posterior: Posterior) -> list[_Chain]:
-    def coordinate(name: str, dim: str) -> np.ndarray | None:
-        named = posterior.arrays.get(name)
-        array = decoded(name, named.array, named.attrs)[0] if named and named.dims == (dim,) else None
-        return None if array is None else np.asarray(array[()])
-
-    lead, every_row = posterior.lead, range(posterior.lengths[-1])
-    draws = coordinate(lead[-1], lead[-1])
-    if len(lead) == 2:
-        names, numbers = coordinate(lead[0], lead[0]), _numbers(draws, every_row)
-        return [
-            _Chain(chain if names is None else _name(names[chain]), (chain,), every_row, numbers)
-            for chain in range(posterior.lengths[0])
-        ]
-    # Chains that are stacked along one dimension.
-    names, stacked_draws = coordinate("chain", lead[0]), coordinate("draw", lead[0])
-    draws = draws if stacked_draws is None else stacked_draws
-    if names is None:
-        return [_Chain(None, (), every_row, _numbers(draws, every_row))]
-    chains = []
-    for name in names[np.sort(np.unique(names, return_index=True)[1])]:
-        rows = _numbers(np.flatnonzero(names == name), every_row)
-        if not isinstance(rows, range):
-            raise InputError(
-                f"The draws of chain {name} are scattered through {posterior.source}. Sort them by chain."
-            )
-        chains.append(
-            _Chain(_name(name), (), rows, _numbers(None if draws is None else draws[names == name], rows))
-        )
-    return chains
-
-
-def _name(value: Any) -> int | str:
-    is_whole = isinstance(value, int | float | np.integer | np.floating) and float(value).is_integer()
-    return int(value) if is_whole else str(value)
-
-
-def _numbers(values: np.ndarray | None, rows: range) -> range | np.ndarray:
-    """The input's numbers for some draws, as a range where they are evenly spaced."""
-    if values is None or values.dtype.kind not in "iuf" or not np.array_equal(values, np.floor(values)):
-        return range(len(rows))
-    values = values.astype(np.int64, copy=False)
-    step = int(values[1] - values[0]) if len(values) > 1 else 1
-    is_even = step > 0 and bool((np.diff(values) == step).all())
-    return range(int(values[0]), int(values[-1]) + 1, step) if is_even else values

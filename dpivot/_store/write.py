@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from dpivot._chain.numbers import are_equal
 from dpivot._chain.source import Source
 from dpivot._chain.trace import POSTERIOR, Constant
 from dpivot._chain.variable import Variable
@@ -57,10 +58,7 @@ def write_chain(
 ) -> None:
     """As (chain, draw) where the chains are alike, and otherwise along ``sample``."""
     chains, first = source.chains, source.chains.draws[0]
-    if all(
-        each == first if isinstance(each, range) and isinstance(first, range) else np.array_equal(each, first)
-        for each in chains.draws
-    ):
+    if all(are_equal(first, each) for each in chains.draws[1:]):
         arrays, flat = _constants(source.constants), []
         names = Array.of(Constant(("chain",), np.array(chains.names)))
         numbers = Array(chains.draw_variable().select(0, len(first)), ("draw",))

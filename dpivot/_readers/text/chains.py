@@ -9,6 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from dpivot._chain.numbers import DrawNumbers, as_variable, blocks_of, end_to_end, numbers_of
 from dpivot._chain.trace import Trace
 from dpivot._chain.variable import Piece, Stored
 from dpivot._errors import InputError
@@ -62,7 +63,7 @@ class ChainWriter:
                 taken[:, columns < 0] = np.nan
                 array.append(taken)
 
-    def trace(self, source: str, chain: ChainName, draws: np.ndarray) -> Trace:
+    def trace(self, source: str, chain: ChainName, draws: DrawNumbers) -> Trace:
         self._write_held()
         sections: dict[str, dict[str, Stored]] = defaultdict(dict)
         for field, array in zip(self.fields, self.arrays, strict=True):
@@ -92,7 +93,7 @@ class Table:
         self.chain_column, self.draw_column = chain_column, draw_column
         self.notes = [note for layout in layouts.values() for note in layout.notes]
         self._writers: dict[ChainName, ChainWriter] = {}
-        self._draws: dict[ChainName, list[np.ndarray]] = defaultdict(list)
+        self._draws: dict[ChainName, list[DrawNumbers]] = defaultdict(list)
         self._counts: dict[ChainName, int] = defaultdict(int)
 
     @classmethod
@@ -136,7 +137,7 @@ class Table:
         names = list(self._writers)
         for name in sorted(names, key=lambda name: name if isinstance(name, int) else 0):
             parts = self._draws[name]
-            draws = np.concatenate(parts) if parts else np.arange(1, self._counts[name] + 1)
+            draws = end_to_end(parts) if parts else range(1, self._counts[name] + 1)
             trace = self._writers[name].trace(self.source, name, draws)
             traces += [trace.select(start, stop) for start, stop in pairwise(self._runs(name, draws))]
         return traces
@@ -147,15 +148,18 @@ class Table:
         self._writers[name].add(values)
         self._counts[name] += len(values)
         if draws is not None:
-            self._draws[name].append(draws)
+            self._draws[name].append(numbers_of(draws))
 
-    def _runs(self, name: ChainName, draws: np.ndarray) -> list[int]:
+    def _runs(self, name: ChainName, draws: DrawNumbers) -> list[int]:
         """The edges of the stretches in which the iterations rise."""
-        edges = [0, *(np.flatnonzero(draws[1:] <= draws[:-1]) + 1).tolist(), len(draws)]
+        edges = [0]
+        for start, later in blocks_of(as_variable(draws[1:])):
+            edges += (start + 1 + np.flatnonzero(np.diff(later, prepend=draws[start]) <= 0)).tolist()
+        edges.append(len(draws))
         if len(edges) > 2:
             where = self.source if name is None else f"{self.source}, chain {name}"
-            shortest = np.diff(edges).min()
-            if shortest < (2 if (draws[edges[:-1]] == draws[0]).all() else 10) or len(edges) > MOST_CHAINS:
+            start_alike = all(draws[edge] == draws[0] for edge in edges[:-1][:MOST_CHAINS])
+            if np.diff(edges).min() < (2 if start_alike else 10) or len(edges) > MOST_CHAINS:
                 raise InputError(
                     f"{where}: iteration {draws[edges[1]]} follows iteration {draws[edges[1] - 1]}. "
                     "Sort the rows by iteration, drop repeated ones, and name the chains in a column `chain`."

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from dpivot._chain.numbers import DrawNumbers, end_to_end, numbers_of
 from dpivot._chain.trace import Reading
 from dpivot._errors import InputError, listing
 from dpivot._options import ReadOptions
@@ -168,7 +169,7 @@ def _turn(
     count: int,
     writer: ChainWriter,
     source: str,
-) -> np.ndarray:
+) -> DrawNumbers:
     """Hand the draws to the writer in rows, and give their iterations."""
     parts = []
     block = max(1, TURNED_CELLS // len(index.names))
@@ -186,6 +187,6 @@ def _turn(
                 f"where {index.names[nodes[0]]} is at {iterations[draw]:.0f}. "
                 "Give the index that was written with this chain."
             )
-        parts.append(iterations.astype(np.int64))
+        parts.append(numbers_of(iterations))
         writer.add(pairs[:, :, 1].T)
-    return np.concatenate(parts)
+    return end_to_end(parts)

@@ -10,9 +10,8 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-import numpy as np
-
 from dpivot._chain.names import USUAL_NAME
+from dpivot._chain.numbers import are_equal
 from dpivot._chain.trace import Reading, Trace
 from dpivot._errors import InputError, listing
 from dpivot._options import ReadOptions
@@ -120,7 +119,7 @@ def _require_same_draws(first: Reading, other: Reading) -> None:
             "files with draws, and cut them to the same ones."
         )
     for one, two in zip(first.traces, other.traces, strict=True):
-        if not np.array_equal(one.draws, two.draws) and _has_iterations(one) and _has_iterations(two):
+        if not are_equal(one.draws, two.draws) and _has_iterations(one) and _has_iterations(two):
             raise InputError(
                 f"{one.source} and {two.source} have different iterations, so they are no variables of one "
                 "chain. Save both for the same iterations."
@@ -129,7 +128,7 @@ def _require_same_draws(first: Reading, other: Reading) -> None:
 
 def _has_iterations(trace: Trace) -> bool:
     """A file without a column of iterations has the draws 1, 2, 3, ..."""
-    return not np.array_equal(trace.draws, np.arange(1, len(trace) + 1))
+    return not are_equal(trace.draws, range(1, len(trace) + 1))
 
 
 def _with_variables(trace: Trace, other: Trace) -> Trace:
