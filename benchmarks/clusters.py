@@ -9,6 +9,7 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from unittest.mock import patch
 
 from chains import repeat_chain, write_chain
 from distributed import Client
@@ -58,7 +59,7 @@ def threads(folder, workers):
             shutil.rmtree(folder / "out.zarr")
         return seconds
 
-    here, there = timed(), timed(cluster=workers.address)
+    here, there = map(min, zip(*[(timed(), timed(cluster=workers.address)) for _ in range(3)], strict=True))
     print(
         f"4 million draws x 1,000 units: threads {here:.1f} s, workers {there:.1f} s, ratio "
         f"{there / here:.2f}"
@@ -66,17 +67,21 @@ def threads(folder, workers):
 
 
 def reads(folder, workers):
-    chain = wide_chain(folder, 1)
-    files = {f"chain.zarr/{file.relative_to(chain)}": file for file in chain.rglob("*") if file.is_file()}
-    sizes = {f"/bucket/{key}": file.stat().st_size for key, file in files.items() if "/z/c/" in key}
-    for title, share in (("The planes fit", cache.SHARE_OF_DISK), ("They do not", 0)):
-        before, cache.SHARE_OF_DISK = cache.SHARE_OF_DISK, share
-        with serving() as server, Client(workers.address):
+    for millions, share in ((4, cache.SHARE_OF_DISK), (4, 0), (1, 0)):
+        chain = wide_chain(folder, millions)
+        files = {f"chain.zarr/{file.relative_to(chain)}": file for file in chain.rglob("*") if file.is_file()}
+        stored = sum(file.stat().st_size for key, file in files.items() if "/z/c/" in key)
+        with patch.object(cache, "SHARE_OF_DISK", share), serving() as server, Client(workers.address):
             server.objects |= {key: Stored(file.read_bytes()) for key, file in files.items()}
             dpivot.relabel("s3://bucket/chain.zarr", "s3://bucket/out.zarr", storage_options=server.options)
-        cache.SHARE_OF_DISK = before
-        read = sum(sizes.get(path, 0) for method, path, _ in server.requests if method == "GET")
-        print(f"{title}: the allocations are read {read / sum(sizes.values()):.2f} times from S3")
+        labels, planes = (
+            sum(size for path, size in server.bytes_sent.items() if part in path) / stored
+            for part in ("chain.zarr/posterior/z/c/", "/planes-")
+        )
+        print(
+            f"{millions} million draws, {'room' if share else 'no room'} for the planes: S3 sends "
+            f"{labels + planes:.2f} times the stored allocations, {labels:.2f} of them as input"
+        )
 
 
 def main():

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
+from math import prod
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from dpivot._chain.variable import Variable, each_draw
 from dpivot._clustering.cache import PlaneCache
 from dpivot._clustering.coclustering import COUNTING_DRAWS, Counter, count_dtype
 from dpivot._clustering.labels import LARGEST_LABEL, WIDE_DRAWS, BadLabel, Labels, checked
+from dpivot._clustering.plane_file import Planes
 from dpivot._engine.passes import Block, Engine, Tally
 from dpivot._errors import InputError
 from dpivot._kernels.labels import count_occupied
@@ -72,7 +74,7 @@ def take_census(mixture: Mixture, engine: Engine, count: bool = False, scratch: 
     """With `count`, the co-clustering is counted in the same pass. `scratch` is a folder for the cache."""
     raw = mixture.allocations
     assert raw is not None
-    cache = PlaneCache.for_run(engine, scratch)
+    cache = PlaneCache.for_run(engine, prod(raw.shape), scratch)
     task = partial(_scan, cache, len(raw) if count else 0)
     try:
         totals = engine.sweep("Counting", task, {"raw": raw}, COUNTING_DRAWS if count else WIDE_DRAWS)
@@ -111,17 +113,16 @@ def _scan(cache: PlaneCache, counted_draws: int, blocks: Iterator[Block]) -> Tal
     counter, occupied, ranges = None, [], []
     keeper = cache.keeper()
     for block in blocks:
-        labels, lowest, highest = checked(block.variables["raw"], block.start, block.stop)
-        if lowest:  # fewer bit planes
-            labels = labels - labels.dtype.type(lowest)
+        raw, lowest, highest = checked(block.variables["raw"], block.start, block.stop)
+        labels, planes = raw - raw.dtype.type(lowest) if lowest else raw, None  # fewer bit planes
         occupied.append(count_occupied(labels, highest - lowest))
         ranges.append((lowest, highest))
-        if counted_draws or keeper.is_open:
-            packed = packed_planes(labels, highest - lowest)
-            keeper.keep(block.start, block.stop, lowest, packed)
-        if counted_draws:
+        if counted_draws or keeper.file is not None:
+            planes = Planes(packed_planes(labels, highest - lowest), lowest, 0, len(labels))
+        keeper.keep(block.start, raw, planes)
+        if counted_draws and planes:
             counter = counter or Counter(range(labels.shape[1]), range(labels.shape[1]))
-            counter.add(pack_panels(packed), len(labels))
+            counter.add(pack_panels(planes.packed), len(labels))
     extremes = np.array([[min(low for low, _ in ranges), max(high for _, high in ranges)]])
     sums = {"counts": counter.counts(count_dtype(counted_draws))} if counter else {}
     per_draw = np.concatenate(occupied)

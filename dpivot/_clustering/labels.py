@@ -132,13 +132,13 @@ class Labels(Variable):
 
     def boundary(self, start: int, wanted: int) -> int:
         stop = min(start + wanted, len(self))
-        if self.cache.has(start, stop, self.units):
-            return stop
+        if self.cache.has(start, stop):
+            return min(self.cache.boundary(start, stop), len(self))
         return self.raw.boundary(start, wanted)
 
     @cached_property
     def _is_cached(self) -> bool:
-        return self.cache.has(self.start, len(self), self.units)
+        return self.cache.has(self.start, len(self))
 
     @property
     def draw_bytes(self) -> int:

@@ -7,7 +7,10 @@ units of g add up to the sum over h of ``sizes[h, z[h, i], g]``.
 import numpy as np
 
 from dpivot._kernels.jit import kernel
-from dpivot._kernels.labels import FEW_LABELS, STRIP
+from dpivot._kernels.labels import STRIP
+
+# The tables of the codes that are added at once stay in the first-level cache, and pay only for many units.
+CODES_AT_ONCE, MOST_CODES, MOST_DIGITS, UNITS_PER_CODE = 4, 1024, 8, 8
 
 
 @kernel
@@ -37,26 +40,47 @@ def label_sizes(labels: np.ndarray, partition: np.ndarray, components: int, grou
 
 @kernel
 def add_group_sums(labels: np.ndarray, sizes: np.ndarray, sums: np.ndarray) -> None:
-    """Add ``sizes[draw, labels[draw, unit], group]`` over the draws to ``sums[group, unit]``."""
-    draws, components, groups = sizes.shape
-    batch = max(1, (2**31 - 1) // max(1, sizes.max()))  # draws whose sum fits 32 bits
-    recent = np.empty(STRIP, np.int32)
-    for first in range(0, labels.shape[1], STRIP):
-        width = min(STRIP, labels.shape[1] - first)
-        for top in range(0, draws, min(batch, 64)):
+    """Add ``sizes[draw, labels[draw, unit], group]`` over the draws to ``sums[group, unit]``.
+
+    A unit's labels in a few draws are read as the digits of one code, so that one look-up adds them all.
+    """
+    (draws, components, groups), units = sizes.shape, labels.shape[1]
+    digits = 1
+    while digits < MOST_DIGITS and components ** (digits + 1) <= min(MOST_CODES, units // UNITS_PER_CODE):
+        digits += 1
+    tables = np.empty((CODES_AT_ONCE, groups, components**digits), np.int64)
+    codes = np.empty((CODES_AT_ONCE, STRIP), np.uint16)
+    for top in range(0, draws, CODES_AT_ONCE * digits):
+        for number in range(CODES_AT_ONCE):
+            start = top + number * digits
+            _fill_table(sizes[start : start + digits], tables[number])
+        for first in range(0, units, STRIP):
+            width = min(STRIP, units - first)
+            for number in range(CODES_AT_ONCE):
+                start, code, place = top + number * digits, codes[number], np.uint16(1)
+                code[:width] = 0
+                for draw in range(start, min(start + digits, draws)):
+                    row = labels[draw, first : first + width]
+                    for unit in range(width):
+                        code[unit] += np.uint16(place * row[unit])
+                    place = np.uint16(place * components)
             for group in range(groups):
-                recent[:width] = 0
-                for draw in range(top, min(top + min(batch, 64), draws)):
-                    row, table = labels[draw, first : first + width], sizes[draw, :, group]
-                    if components > FEW_LABELS:
-                        for unit in range(width):
-                            recent[unit] += table[row[unit]]
-                        continue
-                    for label in range(components):
-                        size, wanted = table[label], labels.dtype.type(label)
-                        if size:
-                            for unit in range(width):
-                                recent[unit] += size if row[unit] == wanted else np.int32(0)
                 total = sums[group, first : first + width]
                 for unit in range(width):
-                    total[unit] += recent[unit]
+                    added = 0
+                    for number in range(CODES_AT_ONCE):
+                        added += tables[number, group, codes[number, unit]]
+                    total[unit] += added
+
+
+@kernel
+def _fill_table(sizes: np.ndarray, table: np.ndarray) -> None:
+    """``table[group, code]``: the sum of ``sizes[draw, digit, group]``, where draw 0 has the last digit."""
+    for group in range(len(table)):
+        sums, filled = table[group], 1
+        sums[0] = 0
+        for draw in range(len(sizes)):
+            for label in range(sizes.shape[1] - 1, -1, -1):
+                for code in range(filled):
+                    sums[label * filled + code] = sums[code] + sizes[draw, label, group]
+            filled *= sizes.shape[1]

@@ -83,6 +83,10 @@ def needs_pickle(metadata: Mapping[str, Any]) -> bool:
     return "pickle" in json.dumps([metadata.get(key) for key in ("codecs", "filters", "compressor")]).lower()
 
 
+def with_checksum(body: bytes) -> bytes:
+    return body + google_crc32c.value(body).to_bytes(4, "little")
+
+
 def without_checksum(data: bytes) -> np.ndarray:
     body = np.frombuffer(data, np.uint8)[:-4]
     if len(data) < 4 or google_crc32c.value(body) != checksum_of(data):
@@ -121,5 +125,4 @@ def encode(chunk: np.ndarray) -> bytes:
         raw = np.frombuffer(numcodecs.VLenUTF8().encode(chunk.ravel()), np.uint8)
     else:
         raw = np.ascontiguousarray(chunk, chunk.dtype.newbyteorder("<")).reshape(-1)
-    body = blosc.compress(raw, b"lz4", 5, _shuffle(chunk.dtype), 0)
-    return body + google_crc32c.value(body).to_bytes(4, "little")
+    return with_checksum(blosc.compress(raw, b"lz4", 5, _shuffle(chunk.dtype), 0))

@@ -13,6 +13,7 @@ from dpivot._clustering.census import take_census
 from dpivot._clustering.group_sums import sums_from_draws, sums_from_matrix
 from dpivot._engine.passes import Engine
 from dpivot._kernels import carry_save, popcount
+from dpivot._kernels.group_sums import add_group_sums
 from dpivot._kernels.planes import packed_planes
 from dpivot._run import matrix
 from tests import oracle
@@ -76,6 +77,16 @@ def test_strips_and_sums_without_the_matrix(small_tiles, z, groups):
     np.testing.assert_array_equal(sums_from_matrix(oracle.counts(z), partition), expected)
 
 
+@pytest.mark.parametrize("components", [1, 2, 5, 31, 300])
+@pytest.mark.parametrize("draws", [1, 7, 37])
+def test_sums_over_many_units_whose_labels_are_looked_up_together(draws, components):
+    generator = np.random.default_rng(0)
+    labels = generator.integers(0, components, (draws, 9001)).astype(np.min_scalar_type(components))
+    sizes = generator.integers(0, 2**31, (draws, components, 3), np.int32)
+    add_group_sums(labels, sizes, sums := np.ones((3, 9001), np.int64))
+    np.testing.assert_array_equal(sums, 1 + sizes[np.arange(draws)[:, None], labels].sum(axis=0).T)
+
+
 @pytest.mark.parametrize("place", ["memory", "disk", "nowhere"])
 def test_labels_read_back_alike_from_any_cache(monkeypatch, tmp_path, place):
     monkeypatch.setattr(plane_file, "IN_MEMORY", 1 << 24 if place == "memory" else 1)
@@ -89,7 +100,7 @@ def test_labels_read_back_alike_from_any_cache(monkeypatch, tmp_path, place):
         Engine(),
         scratch=str(scratch),
     ).labels
-    assert labels.cache.has(0, 205, None) == (place != "nowhere")
+    assert labels.cache.has(0, 205) == (place != "nowhere")
     np.testing.assert_array_equal(labels.read(3, 199), z[3:199] - 1)
     np.testing.assert_array_equal(labels.only(np.array([7, 2])).read(37, 38), z[37:38, [7, 2]] - 1)
 

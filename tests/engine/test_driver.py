@@ -12,6 +12,7 @@ from dpivot._api.chain import model_of
 from dpivot._clustering import cache, labels
 from dpivot._clustering.census import take_census
 from dpivot._clustering.pivots import auto
+from dpivot._clustering.plane_file import PlaneFile
 from dpivot._diagnostics import estimates
 from dpivot._engine import peers, per_draw, resources, scratch
 from dpivot._engine.checkpoints import Checkpoints
@@ -135,21 +136,41 @@ def test_a_lost_worker_and_an_unshared_scratch_cost_only_time(
     assert_same_result(result, expected)
 
 
-def test_planes_without_room_give_their_columns_from_the_object_store(client, chain, decoded, monkeypatch):
-    monkeypatch.setattr(cache, "SHARE_OF_DISK", 0)
-    monkeypatch.setattr(cache, "LABELS_IN_OBJECT", 5000)
+@pytest.mark.parametrize("blocks_with_room", [0, 3])
+def test_planes_without_room_come_from_the_object_store(
+    client, chain, decoded, monkeypatch, blocks_with_room
+):
+    monkeypatch.setattr(PlaneFile, "_has_room", lambda self, _: len(self._entries) < blocks_with_room)
+    monkeypatch.setattr(cache, "DRAWS_IN_OBJECT", 77)
     monkeypatch.setattr(resources, "BLOCK_BYTES", 1)
     mixture, units = model_of(chain).mixture, np.array([29, 3, 4])
     with serving() as server, client.as_current():
         (lease := Location.of("s3://bucket/lease", server.options)).write(b"mine")
         saved = Checkpoints(lease.parent / "passes", Fence(lease, b"mine"))
         kept = take_census(mixture, Engine(checkpoints=saved)).labels
-        expected = mixture.allocations.read(0, 2000)
+        expected, objects = (
+            mixture.allocations.read(0, 2000),
+            [key for key in server.objects if "planes" in key],
+        )
+        server.requests.clear()
+        blocks = [kept.read(*step) for step in kept.steps(0, 2000, 100, 1000)]
+        np.testing.assert_array_equal(np.concatenate(blocks), expected)
+        assert len(server.requests) == len(objects) > 10
         np.testing.assert_array_equal(kept.only(units).read(13, 1987), expected[13:1987, units])
         assert not decoded
+        del server.objects[objects[0]]
         np.testing.assert_array_equal(kept.read(0, 2000), expected)
-        server.objects.clear()
-        np.testing.assert_array_equal(kept.only(units).read(13, 1987), expected[13:1987, units])
+        assert 0 < sum(decoded) <= 77
+
+
+def test_a_run_without_room_for_planes_decodes_once(client, chain, decoded, monkeypatch):
+    expected = dpivot.relabel(chain)
+    monkeypatch.setattr(cache, "SHARE_OF_DISK", 0)
+    with serving() as server:
+        result = dpivot.relabel(chain, "s3://bucket/out.zarr", cluster=client, storage_options=server.options)
+        assert any("/planes-" in path for _, path, _ in server.requests) and not decoded
+        assert not [key for key in server.objects if "/planes-" in key]
+        assert_same_result(result, expected)
 
 
 def test_coordinates_are_read_on_demand_and_still_select(chain):

@@ -3,6 +3,7 @@
 import hashlib
 import re
 import threading
+from collections import Counter
 from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qsl, unquote, urlsplit
@@ -22,7 +23,7 @@ class Server(ThreadingHTTPServer):
 
     def __init__(self):
         super().__init__(("127.0.0.1", 0), Handler)
-        self.objects, self.requests, self.faults = {}, [], []
+        self.objects, self.requests, self.faults, self.bytes_sent = {}, [], [], Counter()
         self.ranges = self.versions = True
         self.keys_per_page = 1000
         self.refuses = lambda method, path, headers: False
@@ -53,6 +54,7 @@ class Handler(BaseHTTPRequestHandler):
                 status, headers, data = error(self.fault, "Injected")
             elif self.fault != "drop":
                 status, headers, data = self.answer(bucket, key, dict(parse_qsl(url.query, True)), body)
+                self.server.bytes_sent[key] += len(data) if self.command == "GET" else 0
         self.close_connection = self.fault in ("drop", "lose", "cut")
         if self.fault in ("drop", "lose"):
             return
