@@ -4,8 +4,8 @@
 
 FOLDER holds fishery.nc (S, mu, sigma2, eta) and fishery_lengths.csv. Without it, the chain is made up in the
 same size. dpivot's time is that of a warm `relabel` call on a chain in memory: checking the labels, computing
-class probabilities in every pass, and numbering the groups included. The loops have the same start, and
-compute the probabilities only once, as one array.
+class probabilities, numbering the groups and checking the variables included. The loops have the same start,
+and compute the probabilities only once, as one array.
 
 PROGRAM is an Rscript that has the package label.switching, whose methods are then timed too. They are handed
 the probabilities ready-made, and the iterative ones have their own start. To install it:

@@ -1,6 +1,7 @@
-"""Log densities of data (unit, column) under each draw and component, shaped (draw, unit, component).
+"""The log of weight times density of data (unit, column), shaped (draw, unit, component).
 
-Parameters come as (draw, component, column), or as (draw, component, column, column) where they are matrices.
+The logs of the weights come as (draw, component). Parameters come as (draw, component, column), or as
+(draw, component, column, column) where they are matrices.
 """
 
 from __future__ import annotations
@@ -10,18 +11,18 @@ import numpy as np
 from dpivot._kernels.probabilities import normal_logs
 
 
-def normal(data: np.ndarray, mean: np.ndarray, **scale: np.ndarray) -> np.ndarray:
+def normal(data: np.ndarray, log_weight: np.ndarray, mean: np.ndarray, **scale: np.ndarray) -> np.ndarray:
     [(kind, value)] = scale.items()
     if value.ndim == 4:
-        return _correlated(data, mean, kind, value)
+        return _weighted(_correlated(data, mean, kind, value), log_weight)
     sd = {"sd": value, "variance": value**0.5, "precision": value**-0.5}[kind]
     # The units come last in memory, here and in all that NumPy derives from it: a short last axis is slow.
     logs = np.empty((*mean.shape[:2], len(data)))
     peak = -(np.log(sd).sum(axis=2) + data.shape[1] * np.log(2 * np.pi) / 2)
-    columns, mean, factor, peak = (
-        np.array(each, np.float64, order="C") for each in (data.T, mean, np.sqrt(0.5) / sd, peak)
+    columns, mean, factor, peak, log_weight = (
+        np.array(each, np.float64, order="C") for each in (data.T, mean, np.sqrt(0.5) / sd, peak, log_weight)
     )
-    normal_logs(columns, mean, factor, peak, logs)
+    normal_logs(columns, mean, factor, peak, log_weight, logs)
     return logs.swapaxes(1, 2)
 
 
@@ -42,15 +43,20 @@ def _correlated(data: np.ndarray, mean: np.ndarray, kind: str, matrix: np.ndarra
     return logs + (scale - data.shape[1] * np.log(2 * np.pi) / 2)[:, None, :]
 
 
-def poisson(data: np.ndarray, rate: np.ndarray) -> np.ndarray:
+def poisson(data: np.ndarray, log_weight: np.ndarray, rate: np.ndarray) -> np.ndarray:
     from scipy.special import gammaln
 
     constant = gammaln(data + 1).sum(axis=1)[None, :, None]
-    return _times_log(data, rate) - rate.sum(axis=2)[:, None, :] - constant
+    return _weighted(_times_log(data, rate) - rate.sum(axis=2)[:, None, :] - constant, log_weight)
 
 
-def bernoulli(data: np.ndarray, probability: np.ndarray) -> np.ndarray:
-    return _times_log(data, probability) + _times_log(1 - data, 1 - probability)
+def bernoulli(data: np.ndarray, log_weight: np.ndarray, probability: np.ndarray) -> np.ndarray:
+    return _weighted(_times_log(data, probability) + _times_log(1 - data, 1 - probability), log_weight)
+
+
+def _weighted(logs: np.ndarray, log_weight: np.ndarray) -> np.ndarray:
+    logs += log_weight[:, None, :]
+    return logs
 
 
 def _times_log(counts: np.ndarray, values: np.ndarray) -> np.ndarray:

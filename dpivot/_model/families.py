@@ -239,9 +239,7 @@ def _evaluate(
     weight = values.pop("weight")
     try:
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            logs = density(data, **values)
-            logs += np.log(weight)[:, None, :]
-            return logs
+            return density(data, np.log(weight), **values)
     except np.linalg.LinAlgError:
         raise InputError(
             f"A matrix in `--family` is not positive definite, in one of the draws {start} to "

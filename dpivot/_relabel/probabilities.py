@@ -1,4 +1,4 @@
-"""The class probabilities of a chain, a block at a time, and their relabelled sum."""
+"""The class probabilities of a chain, a block at a time."""
 
 from __future__ import annotations
 
@@ -8,16 +8,14 @@ from math import prod
 
 import numpy as np
 
-from dpivot._chain.variable import Derived, Variable, repeated
-from dpivot._engine.outline import Pass, Reads
-from dpivot._engine.passes import Block, Tally
+from dpivot._chain.variable import Derived, Variable
+from dpivot._engine.passes import Block
 from dpivot._errors import InputError
-from dpivot._kernels.probabilities import add_probabilities, normalise
+from dpivot._kernels.probabilities import normalise
 from dpivot._relabel.problem import Problem
 
 # So many probabilities stay in the processor's last cache, and outweigh the calls that make them.
 PART_CELLS = 1 << 19
-AVERAGING = Pass("Averaging probabilities", Reads.LABELS)
 
 
 def require_probabilities(problem: Problem) -> Problem:
@@ -63,24 +61,3 @@ def _computer(variable: Variable, start: int, stop: int) -> Callable[[np.ndarray
         return variable.read(start, stop).__getitem__
     inputs = [_computer(each, start, stop) for each in variable.inputs]
     return lambda draws: variable.function(start + int(draws[0]), *(each(draws) for each in inputs))
-
-
-def sum_probabilities(problem: Problem, after: Variable, before: Variable | None = None) -> np.ndarray:
-    """The sum over the draws, (group, unit) in fixed point; or only what it gains over that for `before`."""
-    if before is None:
-        before = repeated(np.full(after.shape, -1, after.dtype), problem.draws)
-    variables = {"logs": log_probabilities(problem), "before": before, "after": after}
-    return problem.engine.sweep(AVERAGING.title, _sum_blocks, variables)["sums"]
-
-
-def _sum_blocks(blocks: Iterator[Block]) -> Tally:
-    sums = None
-    for block in blocks:
-        before, after = (block[name].astype(np.int32, order="C") for name in ("before", "after"))
-        if sums is None:
-            sums = np.zeros((after.shape[1], block.variables["logs"].shape[0]), np.int64)
-        if len(changed := np.flatnonzero((before != after).any(axis=1))):
-            for draws, probabilities in probabilities_of(block, changed):
-                add_probabilities(probabilities, before[draws], after[draws], sums)
-    assert sums is not None
-    return Tally({"sums": sums})

@@ -20,7 +20,8 @@ from dpivot._engine.resources import BASE_MEMORY, Resources
 from dpivot._engine.scratch import FEW_DRAWS, MOST_IN_MEMORY
 from dpivot._errors import InputError
 from dpivot._model.mixture import Mixture
-from dpivot._relabel.method import Setting
+from dpivot._relabel.method import Method, Need, Setting
+from dpivot._relabel.shares import kept_bytes
 from dpivot._store.chunks import CHUNK_BYTES
 
 # The integer matrix, the distances, and SciPy's copy of those.
@@ -37,8 +38,7 @@ class Peaks(NamedTuple):
         return self.driver <= resources.driver_memory and self.worker <= resources.memory
 
 
-def project(source: Source, setting: Setting, partitions: bool, resources: Resources) -> Peaks:
-    """`partitions` says whether the method clusters the units."""
+def project(source: Source, setting: Setting, method: Method, resources: Resources) -> Peaks:
     mixture, options, matrix = setting
     draws, units, threads = mixture.draws, mixture.units or 0, resources.threads_per_process
     groups = options.stated_groups or _likely_groups(mixture)
@@ -57,7 +57,7 @@ def project(source: Source, setting: Setting, partitions: bool, resources: Resou
     )
     tasks = [threads * writing + 8 * units * groups * (threads + waiting)]
     if (labels := mixture.allocations) is not None:
-        counted = units if matrix else min(units, SAMPLED_UNITS) if partitions else 0
+        counted = units if matrix else min(units, SAMPLED_UNITS) if "partition" in method.options else 0
         reading = threads * _block_memory(labels, resources, COUNTING_DRAWS if matrix else WIDE_DRAWS)
         tasks.append(
             reading + counting_memory(counted, threads, waiting) + 8 * units * groups * (threads + waiting)
@@ -65,6 +65,8 @@ def project(source: Source, setting: Setting, partitions: bool, resources: Resou
         tasks.append(reading + 4 * searched_labels(draws, units))
     if mixture.log_probabilities is not None:
         tasks.append(threads * _block_memory(mixture.log_probabilities, resources, 1))
+        if Need.PROBABILITIES in method.needs:
+            held += kept_bytes(mixture.log_probabilities, resources)
     if resources.client is None:
         peak = BASE_MEMORY + held + rows + max(tasks)
         return Peaks(peak, peak)

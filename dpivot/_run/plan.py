@@ -154,7 +154,7 @@ def _require_one_labelling(model: Model, options: MethodOptions) -> None:
 def make_plan(model: Model, choices: Choices, engine: Engine) -> Plan:
     setting, resources = Setting(model.largest, choices.options, choices.matrix), engine.resources
     while True:
-        peaks = project(model.source, setting, "partition" in choices.method.options, resources)
+        peaks = project(model.source, setting, choices.method, resources)
         if peaks.fit(resources) or resources.client is not None or resources.threads == 1:
             return Plan(model, choices, replace(engine, resources=resources), peaks)
         threads = resources.threads * 3 // 4

@@ -5,7 +5,9 @@ from hypothesis import strategies as st
 
 import dpivot
 from dpivot import InputError
+from dpivot._relabel import shares
 from dpivot._relabel.methods import data_based
+from dpivot._relabel.probabilities import probabilities_of
 from tests.relabel import plain
 from tests.relabel.engines import SmallBlocks, engine_with
 from tests.relabel.problems import RIVALS, agreement, mixture, problem_of, run, solve
@@ -48,6 +50,23 @@ def test_blocks_and_tasks_change_nothing(method, spare):
     assert whole.details == cut.details
     for name, array in whole.arrays.items():
         np.testing.assert_array_equal(array.values, cut.arrays[name].values)
+
+
+@pytest.mark.parametrize("method", ["stephens", "ecr-iterative-2"])
+def test_a_short_chain_has_its_probabilities_computed_once(method, monkeypatch):
+    def counted(block, draws):
+        computed.extend(block.start + draws)
+        return probabilities_of(block, draws)
+
+    chain, computed = mixture(draws=90, gap=0.7), []
+    monkeypatch.setattr(shares, "probabilities_of", counted)
+    kept = run(method, chain, engine_with(SmallBlocks), groups=3)
+    assert sorted(computed) == list(range(90))
+    monkeypatch.setattr(shares, "MOST_KEPT", 0)
+    streamed = run(method, chain, engine_with(SmallBlocks), groups=3)
+    assert len(computed) > 2 * 90
+    np.testing.assert_array_equal(kept.permutation, streamed.permutation)
+    assert kept.details == streamed.details
 
 
 @settings(max_examples=15)
