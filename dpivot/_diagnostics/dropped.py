@@ -13,10 +13,10 @@ from dpivot._chain.subset import Subset
 from dpivot._chain.trace import Constant
 from dpivot._chain.variable import Stored, Variable, each_draw
 from dpivot._engine.outline import Pass
-from dpivot._engine.selection import draws_of, fetch
+from dpivot._engine.selection import Request, draws_of, fetch_all
 from dpivot._errors import listing
 from dpivot._formatting import cell, plain
-from dpivot._relabel.outcome import Outcome, Solution
+from dpivot._relabel.outcome import Solution
 from dpivot._store.raw_sample import stored
 from dpivot._store.record import Record
 from dpivot._store.scalars import by_interest, scalar_names
@@ -110,17 +110,17 @@ def _others(subset: Subset) -> Subset:
 def _moments(
     solution: Solution, variables: Mapping[str, Variable], permutations: list[Variable], positions: np.ndarray
 ) -> dict[str, Moments]:
-    def sampled(variable: Variable) -> Variable:
-        values = fetch(solution.outcomes[0].problem.engine, SAMPLING_DROPPED.title, variable, positions)
-        return Stored.of(values, variable.dims or None)
-
-    def main_of(outcome: Outcome) -> Variable | None:
-        return None if outcome.relabelling.main_of is None else sampled(outcome.relabelling.main_of)
-
+    mains = [outcome.relabelling.main_of for outcome in solution.outcomes]
+    needed = [*variables.values(), *permutations, *(each for each in mains if each is not None)]
+    requests = [Request(each, positions) for each in needed]
+    fetched = fetch_all(solution.outcomes[0].problem.engine, SAMPLING_DROPPED.title, requests)
+    sampled = {
+        each: Stored.of(values, each.dims or None) for each, values in zip(needed, fetched, strict=True)
+    }
     relabelled = solution.applied_to(
-        {name: sampled(variable) for name, variable in variables.items()},
-        [sampled(permutation) for permutation in permutations],
-        [main_of(outcome) for outcome in solution.outcomes],
+        {name: sampled[each] for name, each in variables.items()},
+        [sampled[each] for each in permutations],
+        [None if each is None else sampled[each] for each in mains],
     )
     with np.errstate(all="ignore"):
         return {name: Moments.of(each.read(0, len(positions))) for name, each in relabelled.items()}

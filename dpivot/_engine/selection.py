@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,14 @@ from dpivot._engine.passes import Block, Engine, Tally
 SHORTEST_STRETCH, MOST_STRETCHES = 4096, 4096
 # A sample is bounded, so more tasks would cost the scheduler more than they save the workers.
 MOST_SAMPLING_TASKS = 64
+
+
+class Request(NamedTuple):
+    """Draws of a variable, in increasing order. `columns` are positions in a flattened draw."""
+
+    variable: Variable
+    draws: np.ndarray
+    columns: np.ndarray | None = None
 
 
 def select(engine: Engine, title: str, mask: Variable) -> Subset:
@@ -54,11 +63,24 @@ def spread(engine: Engine, title: str, subset: Subset, most: int) -> np.ndarray:
 
 def fetch(engine: Engine, title: str, variable: Variable, draws: np.ndarray) -> np.ndarray:
     """The values of a variable in these draws, which must be in increasing order."""
-    if not len(draws):
-        return np.empty((0, *variable.shape), variable.dtype)
-    parts = _split(engine, variable, draws, draws)
-    items = [(variable.window(int(part[0]), int(part[-1]) + 1), part) for part in parts]
-    return np.concatenate(list(engine.map(title, _read, items)))
+    return fetch_all(engine, title, [Request(variable, draws)])[0]
+
+
+def fetch_all(engine: Engine, title: str, requests: Sequence[Request]) -> list[np.ndarray]:
+    """The values of all requests, from one graph. Large variables are shared out; small ones share tasks."""
+    parts = [
+        (number, Request(variable.window(int(part[0]), int(part[-1]) + 1), part, columns))
+        for number, (variable, draws, columns) in enumerate(requests)
+        for part in _split(engine, variable, draws, draws)
+    ]
+    size = sum(each.variable.draw_bytes * len(each.variable) for each in requests)
+    tasks = min(len(parts), MOST_SAMPLING_TASKS, engine.resources.task_count(size))
+    batches = [[part for _, part in parts[task::tasks]] for task in range(tasks)]
+    read = list(engine.map(title, _read, batches)) if batches else []
+    values = [[read_at(variable, draws[:0], columns)] for variable, draws, columns in requests]
+    for at, (number, _) in enumerate(parts):
+        values[number].append(read[at % tasks][at // tasks])
+    return [np.concatenate(each) for each in values]
 
 
 def _stride(draws: int) -> int:
@@ -82,5 +104,5 @@ def _find(item: tuple[Subset, np.ndarray]) -> np.ndarray:
     return subset.draws(members)
 
 
-def _read(item: tuple[Variable, np.ndarray]) -> np.ndarray:
-    return read_at(*item)
+def _read(requests: Sequence[Request]) -> list[np.ndarray]:
+    return [read_at(*request) for request in requests]

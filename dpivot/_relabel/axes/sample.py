@@ -14,7 +14,7 @@ from dpivot._chain.subset import Subset
 from dpivot._chain.variable import Variable, each_draw
 from dpivot._engine.outline import Pass
 from dpivot._engine.passes import Engine
-from dpivot._engine.selection import fetch, select, spread
+from dpivot._engine.selection import Request, fetch_all, select, spread
 from dpivot._kernels.labels import label_tables
 
 TESTING = Pass("Testing axes")
@@ -102,7 +102,7 @@ def take_sample(
     """`permutations` are those of each labelling. Without `kept`, all draws are."""
     title, total = TESTING.title, len(chains) if kept is None else len(kept)
     even = evenly(total, EVEN_DRAWS) if kept is None else spread(engine, title, kept, EVEN_DRAWS)
-    draws, rows = even, [fetch(engine, title, permutation, even) for permutation in permutations]
+    draws, rows = even, fetch_all(engine, title, [Request(each, even) for each in permutations])
     usuals = [most_frequent(each) for each in rows]
     shares = np.zeros(len(permutations))
     if len(even) < total:
@@ -110,7 +110,10 @@ def take_sample(
             moved = select(engine, title, each_draw(partial(_differs, usual), permutation))
             draws = np.union1d(draws, spread(engine, title, moved, MOVED_DRAWS))
             shares[number] = MOVED_DRAWS / max(MOVED_DRAWS, len(moved))
-        rows = [fetch(engine, title, permutation, draws) for permutation in permutations]
+        added = np.setdiff1d(draws, even)
+        more = fetch_all(engine, title, [Request(each, added) for each in permutations])
+        order = np.argsort(np.concatenate([even, added]))
+        rows = [np.concatenate(pair)[order] for pair in zip(rows, more, strict=True)]
     labellings = tuple(map(Moves.of, rows, usuals))
     missed = (1 - len(even) / total) * np.prod(
         [1 - share * moves.moved for share, moves in zip(shares, labellings, strict=True)], axis=0

@@ -6,13 +6,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from math import prod
-from typing import Any
 
 import numpy as np
 
 from dpivot._chain.sampling import evenly, read_at
 from dpivot._chain.variable import Variable
 from dpivot._engine.passes import Engine
+from dpivot._engine.selection import Request, fetch_all
 from dpivot._relabel.axes.sample import TESTING, Sample
 
 # A longer axis is cut down to about half as many entries. A vector gets more, as it may be a flat matrix.
@@ -87,69 +87,58 @@ class Case:
 def read_cases(engine: Engine, subjects: Sequence[Subject], sample: Sample) -> list[Case]:
     """The workers read the values, and only what is left after cutting comes to the driver."""
     first = max(moves.components for moves in sample.labellings)
-    room, jobs = min(SUBJECT_VALUES, ALL_VALUES // max(1, len(subjects))), []
-    for subject in subjects:
-        variables = list(subject.variables.values())
-        size = len(variables) * prod(_cut_shape(variables[0].shape, first))
-        affordable = min(room // size, READ_BYTES // sum(each.draw_bytes for each in variables))
-        jobs.append((variables, sample.rows_for(max(FEWEST_DRAWS, affordable))))
-    # Small variables are many, so they share tasks.
-    tasks = max(
-        1,
-        min(
-            len(jobs),
-            2 * engine.resources.threads,
-            sum(each.draw_bytes * len(each) for job in jobs for each in job[0]) >> 20,
-        ),
-    )
-    batches = list(
-        engine.map(
-            TESTING.title, _read_batch, [jobs[start::tasks] for start in range(tasks)], sample.draws, first
-        )
-    )
+    room = min(SUBJECT_VALUES, ALL_VALUES // max(1, len(subjects)))
+    leaders = [subject.variables[subject.members[0]] for subject in subjects]
+    shapes = [_cut_shape(leader.shape, first) for leader in leaders]
+    rows = []
+    for subject, shape in zip(subjects, shapes, strict=True):
+        draw_bytes = sum(each.draw_bytes for each in subject.variables.values())
+        affordable = min(room // (len(subject.variables) * prod(shape)), READ_BYTES // draw_bytes)
+        rows.append(sample.rows_for(max(FEWEST_DRAWS, affordable)))
+    long = {
+        at: Request(leader, sample.draws[rows[at]])
+        for at, leader in enumerate(leaders)
+        if shapes[at] != leader.shape
+    }
+    chosen = engine.map(TESTING.title, _columns_to_keep, list(long.values()), first) if long else ()
+    columns = dict(zip(long, chosen, strict=True))
+    requests = [
+        Request(variable, sample.draws[rows[at]], columns.get(at))
+        for at, subject in enumerate(subjects)
+        for variable in subject.variables.values()
+    ]
+    values = iter(fetch_all(engine, TESTING.title, requests))
     return [
-        Case(subject, jobs[at][1], batches[at % tasks][at // tasks]) for at, subject in enumerate(subjects)
+        Case(subject, rows[at], [_as_floats(next(values), shapes[at]) for _ in subject.members])
+        for at, subject in enumerate(subjects)
     ]
 
 
-def _cut_shape(shape: tuple[int, ...], first: int) -> list[int]:
+def _cut_shape(shape: tuple[int, ...], first: int) -> tuple[int, ...]:
     longest = LONG_VECTOR if len(shape) == 1 else LONG_AXIS
-    return [length if length <= longest else min(length, first + longest // 2) for length in shape]
+    return tuple(length if length <= longest else min(length, first + longest // 2) for length in shape)
 
 
-def _read_batch(
-    jobs: Sequence[tuple[list[Variable], np.ndarray]], draws: np.ndarray, first: int
-) -> list[Any]:
-    return [_read(variables, draws[rows], first) for variables, rows in jobs]
+def _as_floats(values: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    floats = values.reshape(len(values), *shape).astype(np.float64)
+    return np.where(np.isfinite(floats), floats, np.nan)
 
 
-def _read(variables: Sequence[Variable], draws: np.ndarray, first: int) -> list[np.ndarray]:
-    index: tuple[Any, ...] = (slice(None), *np.ix_(*_entries(variables[0], draws, first)))
-    blocks = []
-    for variable in variables:
-        step = max(1, BATCH_BYTES // variable.draw_bytes)
-        parts = [
-            read_at(variable, draws[start : start + step])[index] for start in range(0, len(draws), step)
-        ]
-        values = np.concatenate(parts).astype(np.float64)
-        blocks.append(np.where(np.isfinite(values), values, np.nan))
-    return blocks
+def _columns_to_keep(request: Request, first: int) -> np.ndarray:
+    """The positions in a flattened draw that are left when its long axes are cut down.
 
-
-def _entries(variable: Variable, draws: np.ndarray, first: int) -> list[np.ndarray]:
-    """The positions to keep along each axis.
-
-    Of a long axis these are the `first` ones, which labels could point to, some evenly spaced ones, and
-    those that vary most: the components may differ in a few entries only.
+    A long axis keeps its `first` entries, which labels could point to, some evenly spaced ones, and those
+    that vary most: the components may differ in a few entries only.
     """
+    variable, draws, _ = request
     counts = _cut_shape(variable.shape, first)
+    few = read_at(variable, draws[evenly(len(draws), max(2, min(8, BATCH_BYTES // variable.draw_bytes)))])
+    with np.errstate(invalid="ignore", over="ignore"):
+        variance = np.nan_to_num(few.var(axis=0, dtype=np.float64), posinf=0)
     entries = [np.arange(count) for count in counts]
-    if long := [axis for axis, count in enumerate(counts) if count < variable.shape[axis]]:
-        few = read_at(variable, draws[evenly(len(draws), max(2, min(8, BATCH_BYTES // variable.draw_bytes)))])
-        with np.errstate(invalid="ignore", over="ignore"):
-            variance = np.nan_to_num(few.var(axis=0, dtype=np.float64), posinf=0)
-        for axis in long:
+    for axis, count in enumerate(counts):
+        if count < variable.shape[axis]:
             score = np.moveaxis(variance, axis, 0).reshape(variable.shape[axis], -1).max(axis=1)
-            score[:first] = score[evenly(len(score), (counts[axis] - first) // 2)] = np.inf
-            entries[axis] = np.sort(np.argpartition(-score, counts[axis])[: counts[axis]])
-    return entries
+            score[:first] = score[evenly(len(score), (count - first) // 2)] = np.inf
+            entries[axis] = np.sort(np.argpartition(-score, count)[:count])
+    return np.ravel(np.ravel_multi_index(np.ix_(*entries), variable.shape))
