@@ -6,6 +6,7 @@ import re
 import uuid
 from collections.abc import Callable, Sequence
 from functools import partial
+from itertools import groupby
 from typing import Any, NamedTuple
 
 from dpivot._engine.resources import Resources
@@ -30,6 +31,7 @@ class Graph:
     def __init__(self, title: str, resources: Resources) -> None:
         self.title, self.name = title, f"{slug(title)}-{uuid.uuid4().hex}"
         self.tasks: dict[Any, Any] = {}
+        self.homes: dict[Any, str] = {}
         self._resources = resources
         self._levels: list[dict[Any, int]] = [{}]  # the weights of the leaves, then of each level of joins
 
@@ -62,11 +64,30 @@ class Graph:
 
     def add_tree(self, join: Callable[..., Any]) -> Any:
         """Join the leaves in their order, and give the key of the root."""
-        root = add_reduction(self.tasks, self.leaves, join, self.name)
-        while len(below := self._levels[-1]) > 1:
-            keys = _join_keys(self.name, len(self._levels) - 1, len(below))
-            self._levels.append({key: sum(below[each] for each in self.tasks[key][1:]) for key in keys})
-        return root
+        if 1 < len(self.leaves) <= len(self._resources.slots):
+            self._join_at_home(join)
+        while len(below := list(self._levels[-1])) > 1:
+            self._add_level(join, [below[first : first + FAN_IN] for first in range(0, len(below), FAN_IN)])
+        return below[0]
+
+    def _join_at_home(self, join: Callable[..., Any]) -> None:
+        """Where each leaf gets a thread at once, give each worker a run of them, and join those there.
+
+        Dask would deal them out in turn. Nearly every total would then cross the network to be joined, and
+        so would the packed labels, which stay with the worker that first read those draws.
+        """
+        leaves, slots = self.leaves, self._resources.slots
+        self.homes = {key: slots[number * len(slots) // len(leaves)] for number, key in enumerate(leaves)}
+        runs = [list(run) for _, run in groupby(leaves, self.homes.get)]
+        if len(runs) < len(leaves):
+            self._add_level(join, runs)
+
+    def _add_level(self, join: Callable[..., Any], runs: Sequence[Sequence[Any]]) -> None:
+        below, level = self._levels[-1], {}
+        for number, run in enumerate(runs):
+            self.tasks[key := (f"join-{self.name}", len(self._levels), number)] = (join, *run)
+            level[key] = sum(below[each] for each in run)
+        self._levels.append(level)
 
     def add_root(self, finish: Callable[..., Any], weight: int) -> Any:
         """Add one task that takes all leaves, and give its key."""
@@ -84,15 +105,11 @@ def add_reduction(tasks: dict[Any, Any], keys: Sequence[Any], join: Callable[...
     """Add a tree of `join` tasks over `keys`, keeping their order, and give its root."""
     level = 0
     while len(keys) > 1:
-        joined = _join_keys(name, level, len(keys))
+        joined = [(f"join-{name}", level, number) for number in range(-(-len(keys) // FAN_IN))]
         for number, key in enumerate(joined):
             tasks[key] = (join, *keys[number * FAN_IN : (number + 1) * FAN_IN])
         keys, level = joined, level + 1
     return keys[0]
-
-
-def _join_keys(name: str, level: int, inputs: int) -> list[Any]:
-    return [(f"join-{name}", level, number) for number in range(-(-inputs // FAN_IN))]
 
 
 def _pickled_size(value: Any) -> int:

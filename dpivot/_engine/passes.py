@@ -173,7 +173,7 @@ class Engine:
                 self.report(graph.title, done, total)
 
         watched = list(weights) if self.progress else []
-        values = self.resources.get(graph.tasks, list(keys), watched, note) if keys else []
+        values = self.resources.get(graph.tasks, list(keys), watched, note, graph.homes) if keys else []
         self.report(graph.title, total, total)
         return values
 

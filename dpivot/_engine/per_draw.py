@@ -6,9 +6,11 @@ The driver learns only which task has stored which draws.
 from __future__ import annotations
 
 import threading
+from bisect import bisect_right
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from itertools import groupby
 from math import prod
 from typing import Any, NamedTuple
 
@@ -62,9 +64,12 @@ class Shelf:
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"owner": None}
 
+    def folder_of(self, name: str) -> Location:
+        return self.folder / name.encode().hex()
+
     def file(self, name: str, filed: Filed, number: int) -> Location:
         """Tries that cut the pass differently never share a file."""
-        return self.folder / name.encode().hex() / f"{filed.start}-{filed.shape[0]}-{number}"
+        return self.folder_of(name) / f"{filed.start}-{filed.shape[0]}-{number}"
 
     def check_fence(self) -> None:
         if self.fence:
@@ -114,49 +119,62 @@ class Shelf:
 
 @dataclass(frozen=True, eq=False)
 class _FiledRows:
-    """Some of the rows that one task has stored, as the array of a `Piece`."""
+    """Some `draws` of the rows that consecutive tasks have stored, as the array of a `Piece`.
+
+    Task t has stored the draws from ``edges[t]`` to ``edges[t + 1]``. One object stands for all the tasks,
+    since a graph holds a window of it for every task of a later pass.
+    """
 
     shelf: Shelf
     name: str
-    filed: Filed
-    rows: range
+    edges: tuple[int, ...]
+    row_shape: tuple[int, ...]
+    dtype: str
+    draws: range
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return (len(self.rows), *self.filed.shape[1:])
+        return (len(self.draws), *self.row_shape)
 
     def cut(self, index: tuple[slice]) -> _FiledRows:
-        return replace(self, rows=self.rows[index[0]])
+        draws = self.draws[index[0]]
+        edges = self.edges[self._task_of(draws[0]) : self._task_of(draws[-1]) + 2]
+        return _FiledRows(self.shelf, self.name, edges, self.row_shape, self.dtype, draws)
+
+    def _task_of(self, draw: int) -> int:
+        return bisect_right(self.edges, draw) - 1
 
     def __getitem__(self, index: tuple[slice]) -> np.ndarray:
-        wanted, length = self.rows[index[0]], self.filed.rows_in_file
+        wanted, parts = self.draws[index[0]], []
         start, stop = wanted[0], wanted[-1] + 1
-        parts = [
-            self.shelf.get(self.name, self.filed, number)[max(0, start - first) : stop - first]
-            for number in range(start // length, -(-stop // length))
-            for first in [number * length]
-        ]
+        while start < stop:
+            first, last = self.edges[(task := self._task_of(start)) : task + 2]
+            filed = Filed(first, (last - first, *self.row_shape), self.dtype)
+            number, skip = divmod(start - first, filed.rows_in_file)
+            parts.append(self.shelf.get(self.name, filed, number)[skip : skip + stop - start])
+            start += len(parts[-1])
         return np.concatenate(parts)[:: wanted.step]
 
     def __reduce__(self) -> tuple[Any, ...]:
         if self.shelf.is_private:  # another machine, or a later session, gets the rows themselves
             return np.asarray, (self[(slice(None),)],)
-        return _FiledRows, (self.shelf, self.name, self.filed, self.rows)
+        return _FiledRows, (self.shelf, self.name, self.edges, self.row_shape, self.dtype, self.draws)
 
 
 def as_variable(shelf: Shelf | None, name: str, parts: Sequence[Part]) -> Stored:
     """The parts of all tasks, end to end."""
-    arrays: list[Any] = [part for part in parts if isinstance(part, np.ndarray)]
-    if len(arrays) == len(parts):
-        return Stored.of(arrays[0] if len(arrays) == 1 else np.concatenate(arrays))
-    assert shelf is not None
-    pieces = [
-        Piece(part if isinstance(part, np.ndarray) else _FiledRows(shelf, name, part, rows), rows)
-        for part in parts
-        for rows in [range(part.shape[0])]
-    ]
-    dtype = np.result_type(*{np.dtype(part.dtype) for part in parts})
-    return replace(Stored.of(np.empty((0, *parts[0].shape[1:]), dtype)), pieces=tuple(pieces))
+    arrays: list[Any] = []
+    for dtype, alike in groupby(parts, lambda part: part.dtype if isinstance(part, Filed) else None):
+        run: list[Any] = list(alike)
+        if dtype is None:
+            arrays.append(run[0] if len(run) == 1 else np.concatenate(run))
+        else:
+            assert shelf is not None
+            edges = (*(filed.start for filed in run), run[-1].start + run[-1].shape[0])
+            arrays.append(_FiledRows(shelf, name, edges, run[0].shape[1:], dtype, range(edges[0], edges[-1])))
+    common = np.result_type(*{np.dtype(array.dtype) for array in arrays})
+    pieces = tuple(Piece(array, range(array.shape[0])) for array in arrays)
+    return replace(Stored.of(np.empty((0, *parts[0].shape[1:]), common)), pieces=pieces)
 
 
 def discard(variable: Variable) -> None:
@@ -165,4 +183,4 @@ def discard(variable: Variable) -> None:
     if rows := next((array for array in arrays if isinstance(array, _FiledRows)), None):
         rows.shelf.check_fence()
         with suppress(OSError):  # what is left goes with the whole folder
-            rows.shelf.file(rows.name, rows.filed, 0).parent.remove()
+            rows.shelf.folder_of(rows.name).remove()

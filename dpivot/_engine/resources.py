@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import sys
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from math import isqrt
@@ -41,13 +41,17 @@ BYTES_WHILE_SCHEDULING, FEW_TASKS = 512 << 10, 128
 
 @dataclass(frozen=True)
 class Resources:
-    """`memory` is what one process may use, and `threads_per_process` of the `threads` share it."""
+    """`memory` is what one process may use, and `threads_per_process` of the `threads` share it.
+
+    On a cluster, `slots` has the address of each thread's worker.
+    """
 
     threads: int
     threads_per_process: int
     memory: int
     client: Any = None
     driver_memory: int = field(default_factory=lambda: machine_memory())
+    slots: tuple[str, ...] = ()
 
     @classmethod
     def detect(cls, memory_limit: int | str | None = None) -> Resources:
@@ -58,15 +62,16 @@ class Resources:
             memory = given or machine_memory()
             threads = max(1, min(threads, (memory - BASE_MEMORY) // (16 * BLOCK_BYTES)))
             return cls(threads, threads, memory, None, memory)
-        workers = client.scheduler_info(n_workers=-1)["workers"].values()
-        per_worker = [worker["nthreads"] for worker in workers] or [1]
-        limits = [worker["memory_limit"] for worker in workers if worker["memory_limit"]]
+        workers = client.scheduler_info(n_workers=-1)["workers"]
+        per_worker = [worker["nthreads"] for worker in workers.values()] or [1]
+        limits = [worker["memory_limit"] for worker in workers.values() if worker["memory_limit"]]
         return cls(
             sum(per_worker),
             max(per_worker),
             given or min(limits, default=machine_memory()),
             client,
             given or machine_memory(),
+            tuple(address for address in sorted(workers) for _ in range(workers[address]["nthreads"])),
         )
 
     @property
@@ -97,10 +102,14 @@ class Resources:
         keys: list[Any],
         watched: Collection[Any] = (),
         note: Callable[[Any], None] = lambda key: None,
+        homes: Mapping[Any, str] | None = None,
     ) -> Sequence[Any]:
-        """Compute keys of a Dask graph. This thread calls `note` with each watched key that is done."""
+        """Compute keys of a Dask graph. This thread calls `note` with each watched key that is done.
+
+        `homes` has the worker that a task should run on, if that worker is there and not too busy.
+        """
         if self.client is not None:
-            return compute(self.client, graph, keys, watched, note)
+            return compute(self.client, graph, keys, watched, note, homes or {})
         waiting = set(watched)
 
         def after_task(key: Any, *_: Any) -> None:

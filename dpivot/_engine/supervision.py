@@ -9,9 +9,10 @@ import os
 import queue
 import time
 import uuid
-from collections.abc import Callable, Collection, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -105,6 +106,7 @@ def compute(
     keys: list[Any],
     watched: Collection[Any],
     note: Callable[[Any], None],
+    homes: Mapping[Any, str],
 ) -> Sequence[Any]:
     """``client.get``, except that it neither trusts a new worker unchecked nor waits for ever without any.
 
@@ -112,8 +114,12 @@ def compute(
     """
     with _explaining_losses():
         wanted, results = list(dict.fromkeys([*keys, *watched])), set(keys)
+        placing = {"workers": partial(_home_of, homes), "allow_other_workers": True}
         # The tasks of a chain in memory carry its draws, which no user can avoid.
-        with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1GB"}):
+        with (
+            dask.config.set({"distributed.admin.large-graph-warning-threshold": "1GB"}),
+            dask.annotate(**placing) if homes else nullcontext(),
+        ):
             futures = dict(zip(wanted, client.get(_Unique(graph), wanted, sync=False), strict=True))
         gathering = client.gather([futures[key] for key in keys], asynchronous=True)
         values = asyncio.run_coroutine_threadsafe(gathering, client.loop.asyncio_loop)
@@ -137,6 +143,10 @@ def compute(
         finally:
             for future in futures.values():
                 future.release()
+
+
+def _home_of(homes: Mapping[Any, str], key: Any) -> list[str]:
+    return [homes[key]] if key in homes else []
 
 
 @dataclass

@@ -1,0 +1,56 @@
+"""On a cluster with a thread for every task, neighbouring draws stay on one worker."""
+
+import numpy as np
+import pytest
+from distributed import Client, LocalCluster, get_worker
+
+from dpivot._chain.variable import Stored
+from dpivot._engine import resources
+from dpivot._engine.passes import Engine, Tally
+from dpivot._engine.selection import Request, fetch_all
+
+VALUES = np.arange(60_000)
+
+
+@pytest.fixture
+def client(monkeypatch):
+    monkeypatch.setattr(resources, "SMALLEST_TASK", 1000)
+    settings = {"n_workers": 2, "threads_per_worker": 6, "processes": False, "protocol": "tcp"}
+    with (
+        LocalCluster(host="127.0.0.1", dashboard_address="127.0.0.1:0", **settings) as cluster,
+        Client(cluster) as client,
+    ):
+        yield client
+
+
+def add_up(blocks):
+    total = sum(block["values"].sum(keepdims=True) for block in blocks)
+    return Tally({"total": total}, {"worker": np.array([get_worker().address])})
+
+
+def test_each_worker_takes_a_run_of_tasks_and_sends_one_total(client):
+    engine, (first, second) = Engine(), sorted(client.nthreads())
+    for _ in range(2):
+        totals = engine.sweep("Test", add_up, {"values": VALUES})
+        assert totals["total"] == VALUES.sum()
+        assert totals["worker"].tolist() == 6 * [first] + 6 * [second]
+    fetched = client.run(lambda dask_worker: [each["keys"] for each in dask_worker.transfer_incoming_log])
+    assert sum(len(keys) for log in fetched.values() for keys in log) == 2
+
+
+def test_the_tasks_of_a_worker_that_has_gone_run_elsewhere(client):
+    engine, (first, second) = Engine(), sorted(client.nthreads())
+    client.retire_workers([first])
+    totals = engine.sweep("Test", add_up, {"values": VALUES})
+    assert totals["total"] == VALUES.sum() and totals["worker"].tolist() == 12 * [second]
+
+
+def test_samples_of_several_variables_come_from_one_graph_of_many_tasks(client):
+    long, wide = Stored.of(VALUES), Stored.of(VALUES.reshape(100, 20, 30))
+    draws, columns, sizes = np.arange(3, 60_000, 997), np.array([599, 0, 31]), []
+    engine = Engine(progress=lambda title, done, total: done or sizes.append(total))
+    requests = [Request(long, draws), Request(wide, draws[:0]), Request(wide, np.array([1, 99]), columns)]
+    numbers, nothing, cells = fetch_all(engine, "Test", requests)
+    assert numbers.tolist() == draws.tolist() and nothing.shape == (0, 20, 30)
+    assert cells.tolist() == [[1199, 600, 631], [59_999, 59_400, 59_431]]
+    assert sizes == [12]
