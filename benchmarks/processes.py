@@ -25,8 +25,9 @@ passes = {}
 def progress(title, done, total):
     passes[title] = passes.get(title, [time.perf_counter()])[:1] + [time.perf_counter()]
 
-with Client(address):
+with Client(address) as client:
     dpivot.relabel(warm_up, output + "-warm-up", overwrite=True)
+    after_warm_up(client)
     print(flush=True)
     began, busy = time.perf_counter(), time.process_time()
     result = dpivot.relabel(chain, output, overwrite=True, progress=progress)
@@ -44,12 +45,12 @@ class Cluster(NamedTuple):
     workers: list[psutil.Process]
 
     def relabel(self, warm_up, chain, output, summarise=True, preamble=""):
-        """Relabel in a new driver.
+        """Relabel in a new driver, whose `preamble` may define ``after_warm_up(client)``.
 
         Gives the `seconds` in all and of the `passes`, the driver's `peak` in GiB, and the processor time of
         the `driver`, the `scheduler` and the `workers`.
         """
-        script = f"SUMMARISE = {summarise}\n{preamble}\n{DRIVER}"
+        script = f"SUMMARISE, after_warm_up = {summarise}, id\n{preamble}\n{DRIVER}"
         command = [sys.executable, "-c", script, self.address, *map(str, (warm_up, chain, output))]
         with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as driver:
             driver.stdout.readline()

@@ -5,7 +5,8 @@
 The driver, its graphs and the Dask scheduler are real, and so are the workers: one for each 32 slots, all in
 one process. The chain repeats one stored chunk. A task of a pass over all draws sleeps for the time it would
 take, by the rates of a real run on two workers, and returns totals of the true size. Adding large totals
-and sending them between workers is sleep too. Tasks that read a bounded sample do their real work.
+and sending them between workers is sleep too. A task that reads a bounded sample sleeps for the time that it
+took in a rehearsal.
 All sizes take a quarter of an hour.
 """
 
@@ -27,9 +28,15 @@ import dpivot
 
 UNITS, GROUPS, MEASURED_DRAWS = 1_000, 4, 2_000_000
 HERE = Path(__file__).parent
-PREAMBLE = (
-    f"import sys; sys.path.append({str(HERE)!r}); import simulated_workers; simulated_workers.repeat_input()"
-)
+PREAMBLE = f"""
+import sys
+sys.path.append({str(HERE)!r})
+import simulated_workers
+simulated_workers.repeat_input()
+
+def after_warm_up(client):
+    client.run(simulated_workers.end_rehearsal, workers=list(client.nthreads())[:1])
+"""
 
 
 def measure_rates(folder):
@@ -68,10 +75,11 @@ def repeating(folder, draws):
 def simulate(folder, slots, draws):
     script = [HERE / "simulated_workers.py", folder / "rates.json"]
     with cluster(slots // THREADS, script) as simulated:
-        chains = short_chain(folder), repeating(folder, draws)
-        run = simulated.relabel(*chains, folder / "out.zarr", summarise=False, preamble=PREAMBLE)
+        chain = repeating(folder, draws)
+        run = simulated.relabel(chain, chain, folder / "out.zarr", summarise=False, preamble=PREAMBLE)
         run["scheduler_memory"] = simulated.scheduler.memory_info().rss / 2**30
-    shutil.rmtree(folder / "out.zarr")
+    for name in ("out.zarr", "out.zarr-warm-up"):
+        shutil.rmtree(folder / name)
     return run
 
 
