@@ -32,7 +32,7 @@ def one_hot(z, labels):
 
 def compare(labels):
     z = np.random.default_rng(0).integers(0, labels, (DRAWS, UNITS), np.min_scalar_type(-labels))
-    ours = best_time(lambda: dpivot.coclustering(z).values, 10)
+    ours = best_time(lambda: dpivot.coclustering(z).values, 60)  # for about as long as the product runs
     # The product takes time in proportion to the draws. With many labels, a part of them fills the memory.
     part = z[: DRAWS * 8 // max(8, labels)]
     x = one_hot(part, labels)

@@ -98,15 +98,20 @@ class Cases:
     def matrix(self):
         draws, units = 2_000, 50_000
         chain = write_chain(self.folder / "matrix.zarr", draws, units, 5, (200, units))
-        seconds, peak = self.best("-m", "dpivot", "coclustering", chain, "-o", self.out, repeats=1)
-        rate = draws * units**2 / 2 / seconds
-        line = f"Full matrix, {draws:,} x {units:,}: {seconds:.1f} s, peak {peak:.2f} GiB"
-        line += f", {rate:.2e} pairs x draws a second"
-        for shape in ((16_384, 2_000), (draws, 8_000)):
-            z = draw_block(np.random.default_rng(0), *shape, 5)["z"].astype(np.int8)
-            in_memory = z.size * shape[1] / 2 / best_time(lambda z=z: dpivot.coclustering(z).values)
-            line += f"\n  {rate / in_memory:.2f} of the rate in memory on {shape[0]:,} x {shape[1]:,}"
-        print(line, flush=True)
+        z = draw_block(np.random.default_rng(0), 16_384, 2_000, 5)["z"].astype(np.int8)
+        # The machine's speed drifts, so each run is followed by as long a time of counting in memory.
+        for _ in range(self.repeats):
+            seconds, peak = self.best("-m", "dpivot", "coclustering", chain, "-o", self.out, repeats=1)
+            times = []
+            while sum(times) < seconds:
+                times.append(best_time(lambda: dpivot.coclustering(z).values, repeats=1))
+            as_much = seconds * z.size * z.shape[1] / (draws * units**2)
+            print(
+                f"Full matrix, {draws:,} x {units:,}: {seconds:.1f} s, peak {peak:.2f} GiB; "
+                f"{np.median(times) / as_much:.2f} of the median rate in memory, "
+                f"{min(times) / as_much:.2f} of the highest",
+                flush=True,
+            )
 
     def small(self):
         chain = self.fishery or write_chain(self.folder / "small.zarr", 11_000, 256, 5, (11_000, 256))

@@ -8,7 +8,6 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
-import xarray as xr
 from dask.utils import format_bytes
 
 from dpivot._api.chain import model_of
@@ -44,6 +43,7 @@ from dpivot._store.info import Info
 from dpivot._store.matrix import NAME
 
 if TYPE_CHECKING:
+    import xarray as xr
     from numpy.typing import ArrayLike
 
 
@@ -111,6 +111,8 @@ def coclustering(
     [[1.0, 0.5, 0.0], [0.5, 1.0, 0.5], [0.0, 0.5, 1.0]]
     """
     options = options_in(locals(), "source")
+    import xarray as xr  # the command that stores the matrix does without it
+
     reading, meaning, running = split_options(options, ReadOptions, ModelOptions, RunOptions)
     model = _with_allocations(model_of(source, **reading | meaning))
     warn_of(model.source.warnings)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 from typing import Annotated
 
 import typer
@@ -56,4 +57,10 @@ def _before(
 
 
 def main() -> None:
-    app(prog_name="dpivot")
+    # The libraries make half a million lasting objects. Searching those for garbage, while they are imported
+    # and again at the exit, would take a quarter of a short run.
+    gc.set_threshold(20_000)
+    try:
+        app(prog_name="dpivot")
+    finally:
+        gc.freeze()

@@ -17,7 +17,8 @@ from dpivot._engine.graphs import add_reduction, same
 from dpivot._engine.passes import Block, Engine
 from dpivot._kernels.popcount import agreements, mirror, padded, transpose
 
-SIDE = 1920
+# Whole strips of the AVX2 kernel, but no power of two: those make transposing five times as slow.
+SIDE = 1792
 # Where every tile reads the chain for itself, larger tiles read it less often.
 LARGE_SIDE = 2 * SIDE
 MOST_TILES_ACROSS = 256
@@ -65,7 +66,9 @@ class Tiling:
     def graph(self, name: str, tiles: Sequence[Tile], finish: Finish) -> dict[Any, Any]:
         """A graph in which key ``(name, *tile)`` is `finish` of the tile and its sums."""
         variables, threads = {"labels": self.labels}, self.engine.resources.threads
-        tasks = max(-(-threads // (1 if self.packs_once else len(tiles))), (len(self.labels) >> 30) + 1)
+        for_threads, draws = -(-threads // (1 if self.packs_once else len(tiles))), len(self.labels)
+        # A task with few draws would leave the kernel's words half empty, and its sums must fit 32 bits.
+        tasks = max(min(for_threads, draws // COUNTING_DRAWS), (draws >> 30) + 1)
         spans = [
             self.engine.span(variables, start, stop, COUNTING_DRAWS)
             for start, stop in self.engine.cut(variables, tasks=tasks)

@@ -51,18 +51,17 @@ def _sample(read: Callable[[int, int], np.ndarray], rows: int, columns: int) -> 
 
 def _agreement(labels: np.ndarray) -> float:
     """The mean adjusted Rand index of pairs of rows that lie far apart."""
-    count = labels.max() + 1
-    indices = []
-    for first in np.unique(np.linspace(0, len(labels) - 1, _PAIRS).astype(int)):
-        second = (first + len(labels) // 3 + first % 3) % len(labels)
-        table = np.bincount(labels[first] * count + labels[second], minlength=count**2).reshape(count, count)
-        both, left, right, everything = (
-            float(np.sum(sizes * (sizes - 1))) for sizes in (table, table.sum(1), table.sum(0), table.sum())
-        )
-        by_chance = left * right / everything
-        room = (left + right) / 2 - by_chance
-        indices.append((both - by_chance) / room if room > 0 else 0.0)
-    return float(np.mean(indices))
+    count, first = labels.max() + 1, np.unique(np.linspace(0, len(labels) - 1, _PAIRS).astype(int))
+    second = (first + len(labels) // 3 + first % 3) % len(labels)
+    cells = (np.arange(len(first))[:, None] * count + labels[first]) * count + labels[second]
+    tables = np.bincount(cells.ravel(), minlength=len(first) * count**2).reshape(len(first), count, count)
+    both, left, right = (
+        np.einsum("ij,ij->i", sizes, sizes) - float(labels.shape[1])
+        for sizes in (tables.reshape(len(first), -1), tables.sum(axis=2), tables.sum(axis=1))
+    )
+    by_chance = left * right / (labels.shape[1] * (labels.shape[1] - 1))
+    room = (left + right) / 2 - by_chance
+    return float(np.divide(both - by_chance, room, out=np.zeros(len(first)), where=room > 0).mean())
 
 
 def _look_like_draws(rows: np.ndarray, agreement: float, others_agreement: float) -> bool:

@@ -87,13 +87,27 @@ class ZarrArray:
             return np.frombuffer(bytes.fromhex(fill[2:]), self.dtype.newbyteorder(">"))[0]
         return float(fill) if isinstance(fill, str) else fill or 0
 
-    def key(self, place: tuple[int, ...]) -> str:
+    @cached_property
+    def _spelling(self) -> tuple[str, tuple[str, ...]]:
+        """What separates the parts of a key, and the parts that come before the numbers."""
         if self.metadata["zarr_format"] == 2:
-            return (self.metadata.get("dimension_separator") or ".").join(map(str, place)) or "0"
+            return self.metadata.get("dimension_separator") or ".", ()
         encoding = self.metadata["chunk_key_encoding"]
         is_old = encoding["name"] == "v2"
         separator = encoding.get("configuration", {}).get("separator", "." if is_old else "/")
-        return (separator.join(map(str, place)) or "0") if is_old else separator.join(["c", *map(str, place)])
+        return separator, () if is_old else ("c",)
+
+    def key(self, place: tuple[int, ...]) -> str:
+        separator, first = self._spelling
+        return separator.join([*first, *map(str, place)]) or "0"
+
+    def all_keys(self) -> Iterator[str]:
+        """In C order. A long chain has millions, and calling `key` for each takes seconds."""
+        if not self.grid:
+            return iter([self.key(())])
+        separator, first = self._spelling
+        numbers = [list(map(str, range(count))) for count in self.grid]
+        return map(separator.join, product(*([part] for part in first), *numbers))
 
     def __getitem__(self, index: tuple[int | slice, ...]) -> np.ndarray:
         """Whole numbers and forward slices for the first axes."""

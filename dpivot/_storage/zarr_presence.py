@@ -18,15 +18,14 @@ def stored_chunks(array: ZarrArray, files: Collection[str] | None, path: str) ->
 
     `files` are those of the store, in which the array has the `path`. Without them, each chunk is asked for.
     """
-    places, prefix = list(np.ndindex(array.grid)), f"{path}/".lstrip("/")
+    listed, prefix = np.ones(array.grid, bool), f"{path}/".lstrip("/")
     if files is not None:
-        places = [place for place in places if prefix + array.key(place) in files]
+        listed = np.array([prefix + key in files for key in array.all_keys()], bool).reshape(array.grid)
     inner = tuple(shard // max(1, chunk) for shard, chunk in zip(array.objects, array.chunks, strict=True))
-    stored = np.zeros([count * each for count, each in zip(array.grid, inner, strict=True)], bool)
     if prod(inner) == 1 and files is not None:
-        for place in places:
-            stored[place] = True
-        return stored
+        return listed
+    stored = np.zeros([count * each for count, each in zip(array.grid, inner, strict=True)], bool)
+    places = list(map(tuple, np.argwhere(listed).tolist()))
     with ThreadPoolExecutor(REQUESTS_AT_ONCE) as pool:
         answers = pool.map(lambda place: _stored_in(array, place, inner), places)
         for place, answer in zip(places, answers, strict=True):
