@@ -13,7 +13,8 @@ from dpivot._clustering.labels import checked
 from dpivot._engine.passes import Block, Engine, Tally
 from dpivot._kernels import carry_save
 from dpivot._kernels.planes import packed_planes
-from dpivot._kernels.popcount import PANEL, add_differences, agreements, mirror, pack_panels, padded
+from dpivot._kernels.popcount import PANEL, add_differences, agreements, pack_panels, padded
+from dpivot._kernels.transposing import mirror
 
 # With fewer draws at a time, moving the sums costs more than counting.
 COUNTING_DRAWS = 2048

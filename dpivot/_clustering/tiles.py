@@ -13,11 +13,12 @@ import numpy as np
 
 from dpivot._chain.variable import Variable
 from dpivot._clustering.coclustering import COUNTING_DRAWS, ONE_TILE, Counter, count_tile, panels_of
-from dpivot._engine.graphs import add_reduction, same
+from dpivot._engine.graphs import add_joins, same
 from dpivot._engine.passes import Block, Engine
-from dpivot._kernels.popcount import agreements, mirror, padded, transpose
+from dpivot._kernels.popcount import agreements, padded
+from dpivot._kernels.transposing import mirror, transposed
 
-# Whole strips of the AVX2 kernel, but no power of two: those make transposing five times as slow.
+# Whole strips of the AVX2 kernel, but no power of two: those make transposing three times as slow.
 SIDE = 1792
 # Where every tile reads the chain for itself, larger tiles read it less often.
 LARGE_SIDE = 2 * SIDE
@@ -88,7 +89,7 @@ class Tiling:
                 part: (partial(_count_span, rows, columns), key)
                 for part, key in zip(parts, inputs, strict=True)
             }
-            root = add_reduction(graph, parts, _join, f"{name}-{tile[0]}-{tile[1]}")
+            [root] = add_joins(graph, parts, _join, f"{name}-{tile[0]}-{tile[1]}")[-1]
             graph[name, *tile] = (partial(finish, tile), root)
         return graph
 
@@ -114,12 +115,6 @@ def tile_values(edges: Sequence[range], dtype: np.dtype[Any], tile: Tile, sums: 
         mirror(differences, len(values))
     agreements(differences, draws, float(draws if dtype.kind == "f" else 0), values)
     return values
-
-
-def transposed(values: np.ndarray) -> np.ndarray:
-    turned = np.empty(values.shape[::-1], values.dtype)
-    transpose(values, turned)
-    return turned
 
 
 def _pack(blocks: Iterator[Block]) -> list[tuple[np.ndarray, int]]:

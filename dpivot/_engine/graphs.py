@@ -66,9 +66,10 @@ class Graph:
         """Join the leaves in their order, and give the key of the root."""
         if 1 < len(self.leaves) <= len(self._resources.slots):
             self._join_at_home(join)
-        while len(below := list(self._levels[-1])) > 1:
-            self._add_level(join, [below[first : first + FAN_IN] for first in range(0, len(below), FAN_IN)])
-        return below[0]
+        levels = add_joins(self.tasks, list(self._levels[-1]), join, self.name)
+        for keys in levels[1:]:
+            self._weigh(keys)
+        return levels[-1][0]
 
     def _join_at_home(self, join: Callable[..., Any]) -> None:
         """Where each leaf gets a thread at once, give each worker a run of them, and join those there.
@@ -80,14 +81,12 @@ class Graph:
         self.homes = {key: slots[number * len(slots) // len(leaves)] for number, key in enumerate(leaves)}
         runs = [list(run) for _, run in groupby(leaves, self.homes.get)]
         if len(runs) < len(leaves):
-            self._add_level(join, runs)
+            self._weigh(_add_level(self.tasks, runs, join, self.name, 0))
 
-    def _add_level(self, join: Callable[..., Any], runs: Sequence[Sequence[Any]]) -> None:
-        below, level = self._levels[-1], {}
-        for number, run in enumerate(runs):
-            self.tasks[key := (f"join-{self.name}", len(self._levels), number)] = (join, *run)
-            level[key] = sum(below[each] for each in run)
-        self._levels.append(level)
+    def _weigh(self, joins: Sequence[Any]) -> None:
+        """Note a new level, whose joins weigh as much as their inputs."""
+        below = self._levels[-1]
+        self._levels.append({key: sum(below[each] for each in self.tasks[key][1:]) for key in joins})
 
     def add_root(self, finish: Callable[..., Any], weight: int) -> Any:
         """Add one task that takes all leaves, and give its key."""
@@ -101,15 +100,21 @@ class Graph:
         return {key: weight for key, weight in next(few, self._levels[0]).items() if weight}
 
 
-def add_reduction(tasks: dict[Any, Any], keys: Sequence[Any], join: Callable[..., Any], name: str) -> Any:
-    """Add a tree of `join` tasks over `keys`, keeping their order, and give its root."""
-    level = 0
-    while len(keys) > 1:
-        joined = [(f"join-{name}", level, number) for number in range(-(-len(keys) // FAN_IN))]
-        for number, key in enumerate(joined):
-            tasks[key] = (join, *keys[number * FAN_IN : (number + 1) * FAN_IN])
-        keys, level = joined, level + 1
-    return keys[0]
+def add_joins(tasks: dict[Any, Any], keys: list[Any], join: Callable[..., Any], name: str) -> list[list[Any]]:
+    """Add a tree of `join` tasks over `keys`, keeping their order. Gives its levels, from the keys up."""
+    levels = [keys]
+    while len(below := levels[-1]) > 1:
+        runs = [below[first : first + FAN_IN] for first in range(0, len(below), FAN_IN)]
+        levels.append(_add_level(tasks, runs, join, name, len(levels)))
+    return levels
+
+
+def _add_level(
+    tasks: dict[Any, Any], runs: list[list[Any]], join: Callable[..., Any], name: str, level: int
+) -> list[Any]:
+    joins = {(f"join-{name}", level, number): (join, *run) for number, run in enumerate(runs)}
+    tasks |= joins
+    return list(joins)
 
 
 def _pickled_size(value: Any) -> int:

@@ -89,7 +89,7 @@ class Engine:
                 graph.add_leaf(work, shared, weight=0 if is_saved else stop - start)
             root = graph.add_tree(partial(_join, slot))
             [total] = self.compute(graph, [root], done=draws - graph.weight)
-        stored = {name: per_draw.as_variable(shelf, name, parts) for name, parts in total.per_draw.items()}
+        stored = {name: per_draw.joined_parts(shelf, name, parts) for name, parts in total.per_draw.items()}
         return Totals(total.sums | total.rows, stored)
 
     def _ranges(

@@ -161,7 +161,7 @@ class _FiledRows:
         return _FiledRows, (self.shelf, self.name, self.edges, self.row_shape, self.dtype, self.draws)
 
 
-def as_variable(shelf: Shelf | None, name: str, parts: Sequence[Part]) -> Stored:
+def joined_parts(shelf: Shelf | None, name: str, parts: Sequence[Part]) -> Stored:
     """The parts of all tasks, end to end."""
     arrays: list[Any] = []
     for dtype, alike in groupby(parts, lambda part: part.dtype if isinstance(part, Filed) else None):
@@ -178,7 +178,7 @@ def as_variable(shelf: Shelf | None, name: str, parts: Sequence[Part]) -> Stored
 
 
 def discard(variable: Variable) -> None:
-    """Delete the files of a variable from `as_variable`. Any other variable is left alone."""
+    """Delete the files of a variable from `joined_parts`. Any other variable is left alone."""
     arrays = (piece.array for piece in variable.pieces) if isinstance(variable, Stored) else ()
     if rows := next((array for array in arrays if isinstance(array, _FiledRows)), None):
         rows.shelf.check_fence()

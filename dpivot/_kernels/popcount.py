@@ -170,25 +170,3 @@ def agreements(sums: np.ndarray, draws: int, divisor: float, out: np.ndarray) ->
         else:
             for column in range(len(target)):
                 target[column] = draws - source[column]
-
-
-@kernel
-def mirror(square: np.ndarray, size: int) -> None:
-    """Copy the upper triangle of the first `size` rows and columns onto the lower."""
-    side = 16
-    for top in range(0, size, side):
-        for left in range(0, top + 1, side):
-            for row in range(top, min(top + side, size)):
-                for column in range(left, min(left + side, row)):
-                    square[np.uint64(row), np.uint64(column)] = square[np.uint64(column), np.uint64(row)]
-
-
-@kernel
-def transpose(source: np.ndarray, out: np.ndarray) -> None:
-    """``out[:] = source.T`` in blocks that stay in the cache."""
-    side = 32
-    for top in range(0, out.shape[0], side):
-        for left in range(0, out.shape[1], side):
-            for row in range(top, min(top + side, out.shape[0])):
-                for column in range(left, min(left + side, out.shape[1])):
-                    out[np.uint64(row), np.uint64(column)] = source[np.uint64(column), np.uint64(row)]

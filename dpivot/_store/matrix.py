@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from dpivot._clustering.tiles import Sums, Tile, Tiling, tile_values, transposed
+from dpivot._clustering.tiles import Sums, Tile, Tiling, tile_values
 from dpivot._engine.graphs import Graph
+from dpivot._kernels.transposing import transposed
 from dpivot._storage.codecs import Corrupt, Plain, checksum_of
 from dpivot._store.chunks import Writer
 from dpivot._store.metadata import array_document, fill_of

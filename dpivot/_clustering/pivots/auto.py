@@ -12,7 +12,7 @@ from dpivot._clustering.pivots.criteria import BY_SUMS, best_of_each, members_of
 from dpivot._engine.outline import Pass, Reads
 from dpivot._engine.passes import Block, Engine, Tally
 from dpivot._kernels.pivots import are_apart, kept_with_each
-from dpivot._kernels.popcount import transpose
+from dpivot._kernels.transposing import transposed
 
 # A chain of up to so many labels is searched whole. A larger one is searched on runs of draws.
 SEARCHED_LABELS = 1 << 25
@@ -100,8 +100,7 @@ def _search(
     eligible: np.ndarray, members: list[np.ndarray], starts: np.ndarray, labels: np.ndarray
 ) -> np.ndarray:
     """Where each start leads, the best first."""
-    by_unit = np.empty((labels.shape[1], np.count_nonzero(eligible)), labels.dtype)
-    transpose(labels[eligible], by_unit)
+    by_unit = transposed(labels[eligible])
     ends = [_climb(by_unit, members, np.array(start)) for start in dict.fromkeys(map(tuple, starts))]
     return np.array([pivots for _, pivots in sorted(ends, key=lambda end: -end[0])])
 
