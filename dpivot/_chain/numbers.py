@@ -89,11 +89,16 @@ def blocks_of(variable: Stored) -> Iterator[tuple[int, np.ndarray]]:
 def are_equal(one: DrawNumbers, other: DrawNumbers) -> bool:
     if len(one) != len(other) or (isinstance(one, range) and isinstance(other, range)):
         return one == other
-    others = as_variable(other)
+    ones, others = as_variable(one), as_variable(other)
+    if _places(ones) == _places(others):  # Chains that share a coordinate need not read it.
+        return True
     return all(
-        np.array_equal(values, others.read(start, start + len(values)))
-        for start, values in blocks_of(as_variable(one))
+        np.array_equal(values, others.read(start, start + len(values))) for start, values in blocks_of(ones)
     )
+
+
+def _places(variable: Stored) -> list[tuple[int, tuple[int, ...], range]]:
+    return [(id(piece.array), piece.lead, piece.draws) for piece in variable.pieces]
 
 
 @dataclass(frozen=True, eq=False)

@@ -23,3 +23,4 @@ def test_joined_numbers_are_indexed_like_an_array(steps, start, stop, step):
     assert are_equal(joined, numbers_of(expected))
     assert not are_equal(joined, numbers_of(np.append(expected[:-1], 99)))
     assert not are_equal(joined, joined[1:])
+    assert are_equal(joined[1:], joined[:-1]) == np.array_equal(expected[1:], expected[:-1])

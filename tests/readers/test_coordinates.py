@@ -62,3 +62,11 @@ def test_opening_takes_no_memory_for_each_draw(tmp_path, dim):
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert (peaks[2] - peaks[1]) / 1_800_000 < 1
+
+
+def test_chains_that_share_a_coordinate_are_not_compared_draw_by_draw(tmp_path, short_blocks, monkeypatch):
+    chain = save(switching().assign_coords(draw=UNEVEN), tmp_path / "in.zarr")
+    monkeypatch.delattr(numbers, "blocks_of")
+    dpivot.convert(chain, tmp_path / "copy.zarr", burn_in=3)
+    copy = xr.open_zarr(tmp_path / "copy.zarr", group="posterior", consolidated=False)
+    assert copy["z"].dims[:2] == ("chain", "draw") and copy["draw"].values.tolist() == UNEVEN[3:].tolist()
