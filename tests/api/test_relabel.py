@@ -95,6 +95,7 @@ def test_identical_for_every_chunking_and_scheduler(tmp_path, small_tasks, optio
         assert_same_result(stored, expected)
 
 
+@pytest.mark.slow
 def test_on_worker_processes(tmp_path, small_tasks):
     chain = switching(stray=0.3, named=False)
     store, expected = save(chain, tmp_path / "in.zarr"), dpivot.relabel(chain)

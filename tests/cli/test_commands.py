@@ -131,6 +131,7 @@ def test_inspect_convert_and_coclustering(run):
     np.testing.assert_array_equal(xr.open_zarr("matrix.zarr")["coclustering"], oracle.counts(z) / 120)
 
 
+@pytest.mark.slow
 def test_the_demo_can_be_repeated(run):
     for _ in range(2):
         assert "before" in run("demo").stdout

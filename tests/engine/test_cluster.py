@@ -10,7 +10,7 @@ from pathlib import Path
 import dask
 import psutil
 import pytest
-from distributed import Client, LocalCluster
+from distributed import Client
 
 from dpivot import InputError, RunError
 from dpivot._engine import resources, supervision
@@ -20,14 +20,10 @@ from dpivot._engine.passes import Engine
 from dpivot._engine.resources import active_client
 from dpivot._storage.location import Location
 from tests.cluster.services import Process, alive, free_ports, wait_until
+from tests.engine.in_process import in_process
 from tests.storage.mock_server import serving
 
 CONFIGS = Path(__file__).parents[2] / "cluster_configs"
-
-
-def in_process(workers):
-    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
-    return LocalCluster(n_workers=workers, threads_per_worker=1, processes=False, protocol="tcp", **options)
 
 
 def absolute_values():

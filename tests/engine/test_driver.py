@@ -5,7 +5,7 @@ import gc
 import cloudpickle
 import numpy as np
 import pytest
-from distributed import Client, LocalCluster
+from distributed import Client
 
 import dpivot
 from dpivot._api.chain import model_of
@@ -20,6 +20,7 @@ from dpivot._engine.passes import Engine
 from dpivot._engine.resources import Resources
 from dpivot._storage.lease import Fence
 from dpivot._storage.location import Location
+from tests.engine.in_process import in_process
 from tests.storage.mock_server import serving
 from tests.synthetic import assert_same_result, save, switching
 
@@ -78,13 +79,8 @@ def test_iterations_keep_two_generations_of_permutations(tmp_path, no_gathering)
 
 @pytest.fixture
 def client(monkeypatch):
-    """Two workers in this process, so that the tests can watch them."""
     monkeypatch.setattr(resources, "SMALLEST_TASK", 10_000)
-    settings = {"n_workers": 2, "threads_per_worker": 1, "processes": False, "protocol": "tcp"}
-    with (
-        LocalCluster(host="127.0.0.1", dashboard_address="127.0.0.1:0", **settings) as cluster,
-        Client(cluster, set_as_default=False) as client,
-    ):
+    with in_process(2) as cluster, Client(cluster, set_as_default=False) as client:
         yield client
 
 

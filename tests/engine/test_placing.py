@@ -2,12 +2,13 @@
 
 import numpy as np
 import pytest
-from distributed import Client, LocalCluster, get_worker
+from distributed import Client, get_worker
 
 from dpivot._chain.variable import Stored
 from dpivot._engine import resources
 from dpivot._engine.passes import Engine, Tally
 from dpivot._engine.selection import Request, fetch_all
+from tests.engine.in_process import in_process
 
 VALUES = np.arange(60_000)
 
@@ -15,11 +16,7 @@ VALUES = np.arange(60_000)
 @pytest.fixture
 def client(monkeypatch):
     monkeypatch.setattr(resources, "SMALLEST_TASK", 1000)
-    settings = {"n_workers": 2, "threads_per_worker": 6, "processes": False, "protocol": "tcp"}
-    with (
-        LocalCluster(host="127.0.0.1", dashboard_address="127.0.0.1:0", **settings) as cluster,
-        Client(cluster) as client,
-    ):
+    with in_process(2, threads=6) as cluster, Client(cluster) as client:
         yield client
 
 
