@@ -77,10 +77,17 @@ def improve(cost: np.ndarray, permutation: np.ndarray, reals: np.ndarray, links:
 
     It stays as it is where nothing is cheaper, so that ties cannot keep an iteration going.
     """
-    augment_all(cost, reals, links)
-    before, after = 0.0, 0.0
+    before, each_has_its_cheapest = 0.0, True
     for group in range(len(permutation)):
-        before += cost[group, permutation[group]]
+        own = cost[group, permutation[group]]
+        before += own
+        for component in range(cost.shape[1]):
+            each_has_its_cheapest &= own <= cost[group, component]
+    if each_has_its_cheapest:
+        return before
+    augment_all(cost, reals, links)
+    after = 0.0
+    for group in range(len(permutation)):
         after += cost[group, links[0, group]]
     if before <= after:
         return before

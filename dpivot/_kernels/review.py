@@ -108,15 +108,19 @@ def nearest_centres(
     The second array has the squared distance to it, and its lead in nats over the next likeliest.
     """
     nearest, figures = np.zeros(len(points), np.int64), np.full((len(points), 2), np.inf)
+    # With the centres along the last axis, the processor measures several at once.
+    by_entry, distances = centres.T.copy(), np.empty(len(centres))
     for point in range(len(points)):
+        distances.fill(0)
+        for entry in range(points.shape[1]):
+            value = points[point, entry]
+            for centre in range(len(centres)):
+                distances[centre] += (value - by_entry[entry, centre]) ** 2
         first, second = -np.inf, -np.inf
         for centre in range(len(centres)):
-            distance = 0.0
-            for entry in range(points.shape[1]):
-                distance += (points[point, entry] - centres[centre, entry]) ** 2
-            fit = priors[centre] - distance / 2
+            fit = priors[centre] - distances[centre] / 2
             if fit > first:
-                first, second, nearest[point], figures[point, 0] = fit, first, centre, distance
+                first, second, nearest[point], figures[point, 0] = fit, first, centre, distances[centre]
             elif fit > second:
                 second = fit
         figures[point, 1] = first - second

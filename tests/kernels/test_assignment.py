@@ -28,6 +28,18 @@ def test_costs_that_are_not_finite_still_give_a_permutation():
         assert sorted(solve_assignment(cost)) == [0, 1, 2, 3, 4]
 
 
+@settings(max_examples=200)
+@given(st.integers(1, 5), st.integers(0, 2), st.integers(0, 4), st.integers(0, 10**6))
+def test_improve_reaches_the_least_cost_from_any_start(rows, spare, discount, seed):
+    random, groups = np.random.default_rng(seed), np.arange(rows)
+    cost = random.integers(0, 5, (rows, rows + spare)).astype(float)
+    permutation = random.permutation(rows + spare)[:rows].astype(np.int32)
+    cost[groups, permutation] -= discount
+    least = cost[linear_sum_assignment(cost)].sum()
+    assert improve(cost, permutation, *workspace(rows + spare)) == least == cost[groups, permutation].sum()
+    assert len(set(permutation)) == rows
+
+
 def test_improve_moves_only_for_a_gain():
     permutation = np.array([2, 0], np.int32)
     assert improve(np.ones((2, 3)), permutation, *workspace(3)) == 2
