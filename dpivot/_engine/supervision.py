@@ -128,7 +128,7 @@ def compute(
         for key in watched:
             futures[key].add_done_callback(finished.put)
         try:
-            watch = _Watch(client)
+            watch = _Watch(client, homes)
             while not values.done():
                 with suppress(queue.Empty):
                     future = finished.get(timeout=POLL_SECONDS)
@@ -154,6 +154,7 @@ class _Watch:
     """Looks at the workers now and then while a graph runs."""
 
     client: Any
+    homes: Mapping[Any, str]
     last_look: float = field(default_factory=time.monotonic)
     last_seen: float = field(default_factory=time.monotonic)
 
@@ -166,12 +167,24 @@ class _Watch:
             self.last_seen = self.last_look
         if job := _jobs.get(client):
             _follow(client, job, workers)
+        if workers and (homeless := [key for key, home in self.homes.items() if home not in workers]):
+            client.run_on_scheduler(_wake, homeless)
         waited, adaptive = self.last_look - self.last_seen, getattr(client.cluster, "_adaptive", None)
         if waited > _seconds("lost-workers", LOST_WORKERS) and not adaptive:
             raise RunError(
                 f"The cluster has had no workers for {waited:.0f} s. They may have reached their time "
                 f"limit. {_AGAIN}"
             )
+
+
+def _wake(keys: Sequence[Any], dask_scheduler: Any) -> None:
+    """Have the scheduler place those of these tasks that found no worker.
+
+    When a worker joins, Dask wakes no task that prefers another worker, even with `allow_other_workers`.
+    """
+    tasks = dask_scheduler.tasks
+    asleep = [key for key in keys if key in tasks and tasks[key].state == "no-worker"]
+    dask_scheduler.transitions(dict.fromkeys(asleep, "processing"), stimulus_id=f"dpivot-{uuid.uuid4().hex}")
 
 
 def _follow(client: Any, job: _Job, workers: set[str]) -> None:

@@ -5,6 +5,7 @@ import os
 import signal
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import dask
@@ -181,6 +182,17 @@ def test_losing_every_worker_ends_the_run():
         wait_until(lambda: not doomed.scheduler.workers, "the worker to leave")
         with pytest.raises(RunError, match=r"has had no workers.*resume"):
             list(engine.map("Test", abs, [1]))
+
+
+def test_new_workers_take_over_a_pass_that_was_shared_out_among_lost_ones():
+    with ThreadPoolExecutor(1) as driver, in_process(2) as replaced, connect(replaced):
+        engine = Engine()
+        replaced.scale(0)
+        wait_until(lambda: not replaced.scheduler.workers, "the workers to leave")
+        largest = driver.submit(engine.reduce, "Test", abs, max, [1, -2])
+        wait_until(lambda: len(replaced.scheduler.unrunnable) == 2, "the tasks to be without a worker")
+        replaced.scale(1)
+        assert largest.result(20) == 2
 
 
 def test_a_tasks_own_error_is_kept(cluster):
