@@ -20,6 +20,7 @@ from numcodecs import Zstd
 
 from dpivot._clustering.plane_file import Planes
 from dpivot._kernels.planes import packed_planes
+from dpivot._kernels.transposing import transposed
 from dpivot._storage.codecs import Corrupt, with_checksum, without_checksum
 from dpivot._storage.lease import Fence
 from dpivot._storage.location import Location
@@ -46,7 +47,7 @@ class Overflow:
     def write(self, start: int, labels: np.ndarray) -> None:
         lowest, highest = int(labels.min()), int(labels.max())
         packed = packed_planes(labels - labels.dtype.type(lowest), highest - lowest)
-        columns = np.ascontiguousarray(packed.reshape(-1, self.units).T)
+        columns = transposed(packed.reshape(-1, self.units))
         centres, nearest = _find_centres(columns, min(MOST_CENTRES, 2 * (highest - lowest + 1)))
         rows = np.column_stack([nearest, columns ^ centres[nearest]])
         head = np.array([lowest, packed.shape[1]], "<i8").tobytes() + centres.tobytes()

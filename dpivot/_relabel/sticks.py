@@ -11,7 +11,7 @@ from itertools import permutations
 
 import numpy as np
 
-from dpivot._engine.selection import fetch
+from dpivot._engine.selection import Request, fetch_all
 from dpivot._model.rules import Basis, Permute
 from dpivot._relabel.axes.sample import TESTING
 from dpivot._relabel.problem import Problem
@@ -35,9 +35,8 @@ def leave_fractions(problem: Problem, relabelling: Relabelling) -> Relabelling:
     }
     if len(vectors) < 2:
         return relabelling
-    draws = {
-        name: fetch(problem.engine, TESTING.title, variable, first) for name, variable in vectors.items()
-    }
+    requests = [Request(variable, first) for variable in vectors.values()]
+    draws = dict(zip(vectors, fetch_all(problem.engine, TESTING.title, requests), strict=True))
     rules, doubts = {rule.name: rule for rule in relabelling.rules}, list(relabelling.doubts)
     for fractions, weights in stick_fractions(draws).items():
         if fractions not in mixture.rules or mixture.rules[fractions].basis is Basis.GUESSED:

@@ -9,7 +9,7 @@ from math import prod
 import numpy as np
 
 from dpivot._engine.outline import Pass
-from dpivot._engine.selection import fetch
+from dpivot._engine.selection import Request, fetch_all
 from dpivot._relabel.problem import Problem
 
 SAMPLING = Pass("Sampling parameters")
@@ -59,8 +59,8 @@ def _sample(problem: Problem, sizes: dict[str, int]) -> Sample:
     # One draw at random from each of equal stretches: even steps could keep time with the switching.
     edges = np.arange(count + 1) * problem.draws // count
     positions = np.random.default_rng(problem.seed).integers(edges[:-1], edges[1:])
-    variables = problem.mixture.variables
-    blocks = {name: fetch(problem.engine, SAMPLING.title, variables[name], positions) for name in sizes}
+    requests = [Request(problem.mixture.variables[name], positions) for name in sizes]
+    blocks = dict(zip(sizes, fetch_all(problem.engine, SAMPLING.title, requests), strict=True))
 
     is_complete = np.ones(count, bool)
     for block in blocks.values():
