@@ -1,48 +1,17 @@
-"""The forms in which models store what belongs to components, and the decoys that only look like them.
+"""The forms in which models store what belongs to components.
 
 Each form draws the true values, with the groups in one fixed order, and returns a `Part` that can lay them
 out in any order. The sampler's orders give the input, and one order for all draws gives the right result.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
-
 import numpy as np
 from scipy.special import expit, softmax
 
+from tests.models.model import Part
 from tests.models.sampler import Sampler
 
 # Posterior standard deviations between neighbouring groups, from and to.
 GAPS = {"weak": (2.5, 5.0), "strong": (8.0, 40.0)}
-
-
-@dataclass(frozen=True)
-class Labelling:
-    """One mixture of a model. `truth` is each unit's group, and `orders` is as `Sampler.orders` gives it."""
-
-    number: int
-    components: int
-    truth: np.ndarray
-    separation: str
-    switching: str
-    orders: np.ndarray
-
-
-@dataclass(frozen=True)
-class Part:
-    """``arrange(orders)`` gives variables by name, from a list with the orders of each labelling.
-
-    `axes` has, for the axes that a modeller would name after the components, the number of their labelling.
-    """
-
-    form: str
-    stem: str
-    arrange: Callable
-    axes: dict = field(default_factory=dict)
-    by_unit: bool = False
-    alike: bool = False
-    is_decoy: bool = False
-    section: str = "posterior"
 
 
 def new_name(sampler: Sampler):
@@ -83,7 +52,7 @@ def logit_noise(sampler, labelling, *shape):
     return {"weak": 0.25, "strong": 0.08}[labelling.separation] * sampler.noise(*shape)
 
 
-def _permuted(form, sampler, labelling, values, *axes, **traits):
+def permuted(form, sampler, labelling, values, *axes, **traits):
     name = new_name(sampler)
 
     def arrange(orders):
@@ -92,25 +61,25 @@ def _permuted(form, sampler, labelling, values, *axes, **traits):
     return Part(form, name, arrange, dict.fromkeys(axes, labelling.number), **traits)
 
 
-def _numbered(sampler, count):
+def numbered(sampler, count):
     """A stem, and `count` names that differ by a number."""
     stem, first = new_name(sampler), sampler.pick(0, 1)
     pattern = sampler.pick("{}_{}", "{}{}", "{}_{}_sd", "b_{}{}_x")
     return stem, [pattern.format(stem, first + number) for number in range(count)]
 
 
-def _apart(form, sampler, labelling, values, *axes):
+def _apart(form, sampler, labelling, values, *axes, **traits):
     """One variable for each component."""
-    stem, names = _numbered(sampler, labelling.components)
+    stem, names = numbered(sampler, labelling.components)
 
     def arrange(orders):
         return dict(zip(names, reorder(values, orders[labelling.number], *axes).swapaxes(0, 1), strict=True))
 
-    return Part(form, stem, arrange)
+    return Part(form, stem, arrange, **traits)
 
 
 def vector(sampler, labelling):
-    return _permuted("vector", sampler, labelling, in_some_units(sampler, separated(sampler, labelling)), 0)
+    return permuted("vector", sampler, labelling, in_some_units(sampler, separated(sampler, labelling)), 0)
 
 
 def matrix(sampler, labelling):
@@ -125,7 +94,7 @@ def square(sampler, labelling):
 
 def _on_either_axis(form, sampler, labelling, columns):
     values, axis = in_some_units(sampler, separated(sampler, labelling, columns)), sampler.pick(0, 1)
-    return _permuted(f"{form}, axis {axis}", sampler, labelling, np.moveaxis(values, 1, axis + 1), axis)
+    return permuted(f"{form}, axis {axis}", sampler, labelling, np.moveaxis(values, 1, axis + 1), axis)
 
 
 def flat(sampler, labelling):
@@ -154,11 +123,21 @@ def _transitions(sampler, labelling):
 
 
 def transitions(sampler, labelling):
-    return _permuted("transition matrix", sampler, labelling, _transitions(sampler, labelling), 0, 1)
+    return permuted(
+        "transition matrix", sampler, labelling, _transitions(sampler, labelling), 0, 1, role="transitions"
+    )
 
 
 def rows_apart(sampler, labelling):
-    return _apart("transition rows apart", sampler, labelling, _transitions(sampler, labelling), 0, 1)
+    return _apart(
+        "transition rows apart",
+        sampler,
+        labelling,
+        _transitions(sampler, labelling),
+        0,
+        1,
+        role="transitions",
+    )
 
 
 def weights(sampler, labelling):
@@ -166,22 +145,39 @@ def weights(sampler, labelling):
     logits = sampler.random.permutation(np.cumsum(sampler.random.uniform(0.3, 0.9, labelling.components)))
     values = softmax(logits + logit_noise(sampler, labelling, labelling.components), axis=1)
     if labelling.components > 2 or sampler.happens(0.4):
-        return _permuted("weights", sampler, labelling, values, 0)
+        return permuted("weights", sampler, labelling, values, 0, role="weights")
+    return scalar_weight(sampler, labelling, values)
+
+
+def scalar_weight(sampler, labelling, values, form="scalar weight", **traits):
     name = new_name(sampler)
-    return Part(
-        "scalar weight", name, lambda orders: {name: reorder(values, orders[labelling.number], 0)[:, 0]}
-    )
+
+    def arrange(orders):
+        return {name: reorder(values, orders[labelling.number], 0)[:, 0]}
+
+    return Part(form, name, arrange, role="weights", **traits)
 
 
 def equal_variances(sampler, labelling):
     values = np.exp(sampler.random.normal() + 0.1 * sampler.noise(labelling.components))
-    return _permuted("equal variances", sampler, labelling, values, 0, alike=True)
+    return permuted("equal variances", sampler, labelling, values, 0, alike=True)
 
 
-def contrast(sampler, labelling):
+def either_way(sampler, labelling):
+    """A weight near a half, or a contrast of no effect: switching leaves their distribution as it is."""
+    if labelling.components > 2 or sampler.happens(0.3):
+        return contrast(sampler, labelling, has_effect=False)
+    values = softmax(logit_noise(sampler, labelling, 2), axis=1)
+    return scalar_weight(sampler, labelling, values, "scalar weight near a half", may_stay=True)
+
+
+def contrast(sampler, labelling, has_effect=True):
     """Coefficients less those of the first or the last class, which is kept as zeros or left out."""
     others = sampler.pick((), (), (sampler.pick(2, 3, 4),))
-    values = 10 ** sampler.random.uniform(-2, 0) * separated(sampler, labelling, *others)
+    values = (
+        separated(sampler, labelling, *others) if has_effect else sampler.noise(labelling.components, *others)
+    )
+    values *= 10 ** sampler.random.uniform(-2, 0)
     name, reference, keeps_zero = new_name(sampler), sampler.pick(0, -1), sampler.happens(0.5)
     axis = sampler.random.integers(len(others) + 1)
 
@@ -191,7 +187,9 @@ def contrast(sampler, labelling):
         return {name: np.moveaxis(based if keeps_zero else np.delete(based, reference, 1), 1, axis + 1)}
 
     form = f"contrast, {'last' if reference else 'first'} {'zero' if keeps_zero else 'left out'}"
-    return Part(form, name, arrange, {axis: labelling.number} if keeps_zero else {})
+    form += "" if has_effect else ", of no effect"
+    axes = {axis: labelling.number} if keeps_zero else {}
+    return Part(form, name, arrange, axes, role="coefficients", may_stay=not has_effect)
 
 
 def block_means(sampler, rows, columns):
@@ -205,11 +203,15 @@ def block_means(sampler, rows, columns):
     return Part("block means", name, arrange, {0: rows.number, 1: columns.number})
 
 
-def labels(sampler, labelling, error, is_ragged=False, section="posterior"):
-    """Allocations from 0 or 1. Ragged ones are tracks of unequal length, padded with NaN or -1."""
+def labels(sampler, labelling, error, is_ragged=False, section="posterior", groups=None):
+    """Allocations from 0 or 1. Ragged ones are tracks of unequal length, padded with NaN or -1.
+
+    `groups` is each unit's group in each draw. By default it strays from the truth in a share `error`.
+    """
     name, first, padding = new_name(sampler), sampler.pick(0, 1), sampler.pick(np.nan, -1)
-    groups, dtype = sampler.labels(labelling.truth, labelling.components, error), sampler.pick(int, float)
-    units = len(labelling.truth)
+    if groups is None:
+        groups = sampler.labels(labelling.truth, labelling.components, error)
+    units, dtype = len(labelling.truth), sampler.pick(int, float)
     lengths = np.diff([0, *np.sort(sampler.random.choice(np.arange(1, units), 2, replace=False)), units])
     steps = max(lengths.max(), lengths.min() + 1)
 
@@ -223,7 +225,8 @@ def labels(sampler, labelling, error, is_ragged=False, section="posterior"):
 
     form = f"labels padded with {padding}" if is_ragged else "labels"
     form += "" if section == "posterior" else f" in {section}"
-    return Part(f"{form} ({units} units, {error:.0%} stray)", name, arrange, by_unit=True, section=section)
+    form += f" ({units} units, {error:.0%} stray)"
+    return Part(form, name, arrange, role="labels", section=section)
 
 
 def probabilities(sampler, labelling):
@@ -234,38 +237,4 @@ def probabilities(sampler, labelling):
     values = softmax(logits + logit_noise(sampler, labelling, *shape), axis=2)
     values, axis = np.log(values) if sampler.happens(0.25) else values, sampler.pick(1, 1, 0)
     form = f"{kind} ({shape[0]} units)"
-    return _permuted(form, sampler, labelling, np.moveaxis(values, 2, axis + 1), axis, by_unit=True)
-
-
-def _decoy(form, name, variables, alike=False):
-    return Part(f"decoy: {form}", name, lambda orders: variables, alike=alike, is_decoy=True)
-
-
-def regression_terms(sampler, labelling):
-    """As many coefficients as components, in one vector or under numbered names."""
-    values = 10 ** sampler.random.uniform(-2, 1) * separated(sampler, labelling)
-    stem, names = _numbered(sampler, labelling.components)
-    if sampler.happens(0.3):
-        return _decoy("numbered terms", stem, dict(zip(names, values.T, strict=True)))
-    return _decoy("regression terms", stem, {stem: values})
-
-
-def treatment_effects(sampler, labelling):
-    """The levels of a factor against its first, which look like a contrast."""
-    name, values = new_name(sampler), 0.1 * separated(sampler, labelling)
-    return _decoy("treatment effects", name, {name: (values - values[:, :1])[:, sampler.pick(0, 1) :]})
-
-
-def random_effects(sampler, labelling):
-    """Effects of as many sites as components, or twice as many. Some are shrunk until they are alike."""
-    name, alike = new_name(sampler), sampler.happens(0.3)
-    size = labelling.components * (1 if alike else sampler.pick(1, 1, 2))
-    centres = sampler.random.permutation(np.cumsum(sampler.random.uniform(1.5, 3, size)))
-    values = sampler.noise(size) + (0 if alike else centres - centres.mean())
-    return _decoy("alike effects" if alike else "random effects", name, {name: 0.2 * values}, alike)
-
-
-def shared_scalar(sampler, labelling):
-    name, noise = new_name(sampler), sampler.noise()
-    values = sampler.pick(3 + noise, np.exp(0.2 * noise), expit(0.2 * noise + sampler.pick(-1.0, 1.5)))
-    return _decoy("scalar", name, {name: values})
+    return permuted(form, sampler, labelling, np.moveaxis(values, 2, axis + 1), axis, role="probabilities")

@@ -1,41 +1,43 @@
-"""Run dpivot on a model with no option, and compare what it gives with the truth.
+"""Run dpivot on a model with the model's options, and judge what it gives and says.
 
-A run is **right** if one numbering of each labelling's groups makes every variable right in the kept draws:
+A result is **right** if `faults` finds none, and if it keeps every draw of a model with nothing to undo.
+Otherwise it is **warned** if every variable that is not right is named, and **silently wrong** if not. A
+variable is named by a warning, by being among the suspects, or by the state "doubtful" or "not examined".
+One name stands for its numbered family.
 
-- A parameter is right if each entry's mean is within a third of a standard deviation of the truth's in the
-  same draws, and its standard deviation within a quarter. Of well separated groups, one swapped draw is
-  enough to fail. Of overlapping groups, draws that no method could place may be swapped.
-- Labels and class probabilities are right if they equal the truth in 95% of the draws, padding included.
-- A decoy, and any variable of a model that never switched, must be exactly as it was.
-- Where a vector's entries are alike, the draws cannot tell whether it belongs to components, and no summary
-  depends on it. It is right in any order, if each draw keeps its numbers. If it is a decoy and was permuted,
-  a note or a warning must name it.
-
-Otherwise the run is **warned** if the warnings name every variable that is not right (one name stands for
-its numbered family), and **silently wrong** if they do not. An `InputError` is **refused**, even where that
-is the best answer, as for parameters alone that never switch. Any other error is **crashed**.
+An `InputError` that says "use the draws as they are" is right if the model has nothing to undo, and
+**falsely cleared** if it has. Any other is **refused**, but is right if it reports R-hat in autocorrelated
+chains with nothing to undo. Any other error is **crashed**.
 
 A warning on a right result is **false**, unless it reports one of these facts: under half of the draws are
-kept; the groups of a weakly separated model overlap; R-hat is high in autocorrelated chains.
+kept; the groups of a weakly separated model overlap; R-hat is high in autocorrelated chains. A doubtful or
+unexamined variable in a right result with no warning counts as a false warning too.
 """
 
 import re
 import warnings
-from dataclasses import dataclass
-from itertools import permutations
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 import dpivot
+from tests.models.faults import faults
+from tests.models.generator import generate
+from tests.models.model import Labelling
 
-RIGHT, REFUSED, WARNED, SILENTLY_WRONG, CRASHED = CLASSES = (
+RIGHT, REFUSED, WARNED, SILENTLY_WRONG, FALSELY_CLEARED, CRASHED = CLASSES = (
     "right",
     "refused",
     "warned",
     "silently wrong",
+    "falsely cleared",
     "crashed",
 )
-MEAN_TOLERANCE, SD_TOLERANCE, SHARE_OF_DRAWS = 1 / 3, 0.25, 0.95
+FAILURES = (SILENTLY_WRONG, FALSELY_CLEARED, CRASHED)
+ALL_CLEAR = "use the draws as they are"
+KEPT = r"draws .*kept"
+# Advice on how to state a rule does not name a variable called `state`.
+STATE_AS_VERB = r"\bto state\b|\bstate (?:it|its|one|the|their|them|a)\b"
 
 
 @dataclass(frozen=True)
@@ -47,59 +49,75 @@ class Outcome:
 
 
 def judge(model, **options):
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", dpivot.RelabellingWarning)
-            result = dpivot.relabel(model.fit(), **options)
-            said, faults = result.diagnostics().warnings, _faults(model, result)
-    except dpivot.InputError as error:
-        return Outcome(REFUSED, str(error))
-    except Exception as error:
-        return Outcome(CRASHED, repr(error))
-    if not faults:
-        false = tuple(warning for warning in said if not _is_fact(warning, model, result))
-        return Outcome(RIGHT, false_warnings=false, result=result)
-    unnamed = [fault for part, fault in faults if not any(part.stem in warning for warning in said)]
-    cause = "; ".join(unnamed or [fault for _, fault in faults])
-    return Outcome(SILENTLY_WRONG if unnamed else WARNED, cause, result=result)
+    """`options` are given to `dpivot.relabel` beside the model's own."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", dpivot.RelabellingWarning)
+        try:
+            result = dpivot.relabel(model.fit(), **model.options | options)
+            said = result.diagnostics().warnings
+            sections = {
+                name: _section(model, result, name) for name in {part.section for part in model.parts}
+            }
+        except dpivot.InputError as error:
+            return judge_refusal(model, str(error))
+        except Exception as error:
+            return Outcome(CRASHED, repr(error))
+    return judge_draws(model, sections, said, result.info, result)
 
 
-def _is_fact(warning, model, result):
+def judge_seed(seed):
+    """The seed, its model's kind, and the outcome without its result, so that a process can send it."""
+    model = generate(seed)
+    return seed, model.kind, replace(judge(model), result=None)
+
+
+def judge_refusal(model, message):
+    if ALL_CLEAR in " ".join(message.lower().split()):
+        return Outcome(RIGHT if model.has_nothing_to_undo else FALSELY_CLEARED, message)
+    is_fact = model.has_nothing_to_undo and model.sampler.autocorrelation > 0 and "R-hat" in message
+    return Outcome(RIGHT if is_fact else REFUSED, message)
+
+
+def judge_draws(model, sections, said, info, result=None):
+    """`sections` is as `faults` takes it, `said` has the warnings, and `info` is as a result's."""
+    remarks = [*info.get("notes", []), *info.get("warnings", [])]
+    doubted = [
+        name for name, state in info.get("states", {}).items() if state in ("doubtful", "not examined")
+    ]
+    listed = {*doubted, *info.get("suspects", [])}
+    is_named = {
+        fault: _is_named(model, part, said, listed)
+        for part, fault in faults(model, sections, lambda part: _is_named(model, part, remarks))
+    }
+    kept = len(sections["posterior"][1]) / model.sampler.draws
+    if model.has_nothing_to_undo and kept < 1:
+        fault = f"{1 - kept:.1%} of the draws were dropped with nothing to undo"
+        is_named[fault] = any(re.search(KEPT, warning) for warning in said)
+    if not is_named:
+        false = [warning for warning in said if not _is_fact(warning, model, kept)]
+        if doubted and not said:
+            false.append(f"Doubtful or not examined: {', '.join(doubted)}")
+        return Outcome(RIGHT, false_warnings=tuple(false), result=result)
+    unnamed = [fault for fault in is_named if not is_named[fault]]
+    return Outcome(SILENTLY_WRONG if unnamed else WARNED, "; ".join(unnamed or is_named), result=result)
+
+
+def _is_named(model, part, texts, listed=()):
+    names = {part.stem, *model.raw(part)}
+    prefix = "" if part.section == "posterior" else f"{part.section}/"
+    words = re.findall(r"\w+(?:['’-]\w+)*", re.sub(STATE_AS_VERB, "", " ".join(texts)))
+    return any(name in words or prefix + name in listed for name in names)
+
+
+def _is_fact(warning, model, kept):
     facts = {
-        r"draws .*kept": result.kept_fraction < 0.5,
-        r"overlap": any(labelling.separation == "weak" for labelling in model.labellings),
+        KEPT: kept < 0.5,
+        r"overlap": any(
+            isinstance(each, Labelling) and each.separation == "weak" for each in model.labellings
+        ),
         r"^R-hat": model.sampler.autocorrelation > 0,
     }
     return any(is_true and re.search(pattern, warning) for pattern, is_true in facts.items())
-
-
-def _faults(model, result):
-    """Each part that is not right, with what is wrong in words."""
-    sections = {
-        section: _section(model, result, section) for section in {part.section for part in model.parts}
-    }
-    orders = [_numbering(model, labelling, *sections["posterior"]) for labelling in model.labellings]
-    never_switched = all(labelling.switching == "never" for labelling in model.labellings)
-    remarks = " ".join([*result.info["notes"], *result.info["warnings"]])
-    faults = []
-    for part in model.parts:
-        given, kept = sections[part.section]
-        raw = part.arrange(model.raw_orders)
-        for name, truth in (raw if never_switched else part.arrange(orders)).items():
-            values, truth = given.get(name), truth[kept]
-            if values is None or values.shape != truth.shape:
-                fault = "is missing" if values is None else f"has the shape {values.shape[1:]}"
-            elif part.alike and not never_switched:
-                fault = _alike_fault(values, truth, may_move=not part.is_decoy or name in remarks)
-            elif part.is_decoy or never_switched:
-                fault = _draws_fault(values, truth, 1.0)
-            else:
-                fault = _draws_fault(values, truth, SHARE_OF_DRAWS) if part.by_unit else _fault(values, truth)
-            if fault:
-                untouched = values is not None and _equal_draws(values, raw[name][kept]).all()
-                faults.append((part, f"{name} ({part.form}) {'was left as it was' if untouched else fault}"))
-                break
-    return faults
 
 
 def _section(model, result, section):
@@ -116,42 +134,3 @@ def _section(model, result, section):
     }
     length = tree[section].sizes["draw"]
     return variables, np.concatenate([kept[chain == number][:length] for number in np.unique(chain)])
-
-
-def _numbering(model, labelling, given, kept):
-    """The order of the groups, the same for every draw, with which most draws of the anchor are true."""
-
-    def matches(orders):
-        truth = model.anchors[labelling.number].arrange([orders] * len(model.labellings))
-        return sum(_equal_draws(given[name], truth[name][kept]).sum() for name in truth if name in given)
-
-    shape = labelling.orders.shape
-    return max((np.broadcast_to(each, shape) for each in permutations(range(shape[1]))), key=matches)
-
-
-def _equal_draws(values, truth):
-    if values.shape != truth.shape:
-        return np.zeros(len(truth), bool)
-    close = (abs(values - truth) <= 1e-9 * abs(truth) + 1e-12) | (np.isnan(values) & np.isnan(truth))
-    return close.reshape(len(truth), -1).all(axis=1)
-
-
-def _draws_fault(values, truth, share):
-    equal = _equal_draws(values, truth)
-    return f"is wrong in {np.count_nonzero(~equal)} of {len(equal)} draws" if equal.mean() < share else None
-
-
-def _alike_fault(values, truth, may_move):
-    if may_move:
-        return _draws_fault(np.sort(values), np.sort(truth), 1.0)
-    return _draws_fault(values, truth, 1.0) and "was permuted with no note"
-
-
-def _fault(values, truth):
-    sd = truth.std(axis=0)
-    sd = np.where(sd > 0, sd, sd.max())  # a contrast's zeros
-    shift = np.max(abs(values.mean(axis=0) - truth.mean(axis=0)) / sd)
-    change = np.max(abs(values.std(axis=0) - truth.std(axis=0)) / sd)
-    if shift <= MEAN_TOLERANCE and change <= SD_TOLERANCE:
-        return None
-    return f"{_draws_fault(values, truth, 1.0)}: mean off by {shift:.2f} sd, sd by {change:.0%}"
