@@ -3,41 +3,67 @@
 import argparse
 import sys
 import textwrap
-from collections import Counter
+from collections import Counter, defaultdict
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 
-from tests.models.generator import generate
-from tests.models.judge import CLASSES, CRASHED, RIGHT, SILENTLY_WRONG, judge
+from tests.models.generator import KINDS, generate
+from tests.models.judge import CLASSES, FAILURES, RIGHT, judge, judge_seed
+from tests.models.model import UNSUPPORTED
+
+COLUMNS = ("models", *CLASSES, "false warnings")
 
 
 def one_line(text):
     return textwrap.shorten(text, 240)
 
 
-def survey(seeds, having):
-    """Print the models that are not right or falsely warned of, then the classes. Count the failures."""
-    counts, falsely_warned = Counter(), 0
-    for model in map(generate, seeds):
-        if not all(words in str(model) for words in having):
-            continue
-        outcome = judge(model)
-        counts[outcome.verdict] += 1
-        falsely_warned += bool(outcome.false_warnings)
+def outcomes(seeds, jobs):
+    """The seed, kind and outcome of each model, in order."""
+    if jobs == 1:
+        yield from map(judge_seed, seeds)
+        return
+    with ProcessPoolExecutor(jobs, get_context("spawn")) as pool:
+        yield from pool.map(judge_seed, seeds)
+
+
+def survey(seeds, having, jobs):
+    """Print the models that are not right or falsely warned of, then the table. Count the failures."""
+    if having:
+        seeds = [seed for seed in seeds if all(words in str(generate(seed)) for words in having)]
+    counts = defaultdict(Counter)
+    for seed, kind, outcome in outcomes(seeds, jobs):
+        counts[kind].update({"models": 1, outcome.verdict: 1, "false warnings": bool(outcome.false_warnings)})
         if outcome.verdict != RIGHT:
-            print(f"{model.seed:>6} {outcome.verdict}: {one_line(outcome.cause)}", flush=True)
+            print(f"{seed:>6} {kind}, {outcome.verdict}: {one_line(outcome.cause)}", flush=True)
         for warning in outcome.false_warnings:
-            print(f"{model.seed:>6} false warning: {one_line(warning)}", flush=True)
+            print(f"{seed:>6} {kind}, false warning: {one_line(warning)}", flush=True)
+    print_table(counts)
+    return sum(each[verdict] for each in counts.values() for verdict in FAILURES)
+
+
+def print_table(counts):
+    def print_row(title, cells):
+        print(f"{title:<22}", *(f"{cells[column]:>{len(column) + 1}}" for column in COLUMNS))
+
+    supported = sum((each for kind, each in counts.items() if kind not in UNSUPPORTED), Counter())
+    unsupported = sum((each for kind, each in counts.items() if kind in UNSUPPORTED), Counter())
     print()
-    for verdict in CLASSES:
-        print(f"{verdict:<15} {counts[verdict]:>5} {counts[verdict] / max(counts.total(), 1):>7.1%}")
-    print(f"{falsely_warned} of the {counts[RIGHT]} right results have a false warning")
-    return counts[SILENTLY_WRONG] + counts[CRASHED]
+    print_row("kind", {column: column for column in COLUMNS})
+    for kind in KINDS:
+        print_row(kind, counts[kind])
+    print()
+    print_row("supported", supported)
+    print_row("unsupported", unsupported)
+    right, false = (supported[column] / max(supported["models"], 1) for column in (RIGHT, "false warnings"))
+    print(f"\nOf the supported models, {right:.1%} are right and {false:.1%} have a false warning.")
 
 
 def show(seed, path):
     model = generate(seed)
     print(model, end="\n\n")
     if path:
-        model.fit().to_netcdf(path)
+        model.fit().to_netcdf(path, engine="h5netcdf")
     outcome = judge(model)
     if outcome.result is not None:
         print(outcome.result, outcome.result.diagnostics(), sep="\n", end="\n\n")
@@ -50,6 +76,7 @@ def main():
     )
     parser.add_argument("models", type=int, nargs="?", default=50, help="how many seeds (default: 50)")
     parser.add_argument("--seed", type=int, default=0, help="the first seed (default: 0)")
+    parser.add_argument("--jobs", type=int, default=1, help="how many processes (default: 1)")
     parser.add_argument(
         "--having",
         action="append",
@@ -62,7 +89,7 @@ def main():
     arguments = parser.parse_args()
     if arguments.show is not None:
         show(arguments.show, arguments.save)
-    elif survey(range(arguments.seed, arguments.seed + arguments.models), arguments.having):
+    elif survey(range(arguments.seed, arguments.seed + arguments.models), arguments.having, arguments.jobs):
         sys.exit(1)
 
 
