@@ -39,6 +39,17 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def with_state(state: str | None, role: str, reason: str | None = None) -> str:
+    """What became of a variable. A result of an earlier release has no `state`.
+
+    >>> with_state("doubtful", "passed through", "signs still flip")
+    'doubtful: passed through; signs still flip'
+    """
+    if state is None or state == "unchanged":
+        return state or role
+    return f"{state}: {role}; {reason}" if reason else f"{state}: {role}"
+
+
 def cell(column: str, value: float, sd: float = math.nan) -> str:
     """An entry of the table of estimates, with the digits that the row's `sd` makes meaningful."""
     if math.isnan(value):

@@ -1,4 +1,4 @@
-"""A relabeller, a rule and a reader each take one file and one line, as docs/architecture.md says."""
+"""A relabeller, a rule and a reader each take one file and a line or two, as docs/architecture.md says."""
 
 import json
 import os
@@ -15,9 +15,8 @@ import dpivot
 from tests.relabel.truths import Switching
 
 PAGE = Path(__file__).parents[1] / "docs" / "architecture.md"
-RECIPE = re.compile(
-    r"Write\s`(\S+\.py)`.*?[Aa]dd `(.+?)` to `(\w+)` in\s`(\S+\.py)`.*?```python\n(.*?)```", re.DOTALL
-)
+RECIPE = re.compile(r"Write\s`(\S+\.py)`(.*?)```python\n(.*?)```", re.DOTALL)
+ADDITION = re.compile(r"[Aa]dd `(.+?)` to `(\w+)` in\s`(\S+\.py)`")
 
 
 @pytest.mark.slow
@@ -25,13 +24,14 @@ def test_the_three_additions_work_together(tmp_path):
     package = shutil.copytree(Path(dpivot.__file__).parent, tmp_path / "dpivot")
     recipes = RECIPE.findall(PAGE.read_text())
     assert len(recipes) == 3
-    for file, line, table, registry, code in recipes:
+    for file, words, code in recipes:
         (package / file).write_text(code)
-        text, count = re.subn(
-            rf"(?m)^{table} = .*\n", rf"\g<0>    {line},\n", (package / registry).read_text()
-        )
-        assert count == 1
-        (package / registry).write_text(text)
+        for line, table, registry in ADDITION.findall(words):
+            text, count = re.subn(
+                rf"(?m)^{table} = .*\n", rf"\g<0>    {line},\n", (package / registry).read_text()
+            )
+            assert count == 1
+            (package / registry).write_text(text)
 
     chain = Switching()
     chain.truth = np.repeat([0, 1, 2], [15, 10, 5])

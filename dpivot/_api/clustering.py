@@ -17,12 +17,11 @@ from dpivot._choices import CriterionName, PartitionName
 from dpivot._clustering.census import take_census
 from dpivot._clustering.group_sums import sums_from_matrix
 from dpivot._clustering.partitions.given import given_partition
-from dpivot._clustering.partitions.registry import find_partition
+from dpivot._clustering.partitions.registry import PARTITIONS, find_partition, needs_draws
 from dpivot._clustering.partitions.similarity import Similarity
 from dpivot._clustering.pivots import choose
 from dpivot._clustering.pivots.auto import most_kept
 from dpivot._clustering.tiles import Tiling
-from dpivot._clustering.vi.estimate import least_variation
 from dpivot._engine.passes import Engine
 from dpivot._engine.resources import Resources
 from dpivot._errors import InputError, RelabellingWarning
@@ -179,13 +178,15 @@ def partition(
     array([0, 0, 1, 1])
     """
     check_options(groups=groups, binder_cost=binder_cost)
-    if method == "vi":
+    if needs_draws(method):
         if allocations is None:
-            raise InputError('The partition "vi" needs the draws, not their matrix. Pass allocations=chain.')
+            raise InputError(
+                f'The partition "{method}" needs the draws, not their matrix. Pass allocations=chain.'
+            )
         model = model_of(allocations) if matrix is None else _same_units(allocations, _similarity(matrix))
         engine = Engine()
         census = count_any_labels(_with_allocations(model), engine)
-        return least_variation(census, engine, groups, model.options.seed).partition
+        return PARTITIONS[method].find(census, engine, groups, model.options.seed).partition
     similarity = replace(_similarity(matrix), binder_cost=binder_cost)
     if allocations is not None:
         model = _same_units(allocations, similarity)

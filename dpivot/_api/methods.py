@@ -1,10 +1,10 @@
-"""What the help texts say of the methods. It comes from their records, without loading NumPy or Dask."""
+"""What the help texts say of the methods. It loads neither NumPy nor Dask."""
 
-from dpivot._relabel.methods import METHOD_NAMES, describe
+from dpivot._choices import METHODS
+from dpivot._relabel import methods
 
-_DESCRIPTIONS = {name: describe(name) for name in METHOD_NAMES}
-SUMMARIES = {name: description.summary for name, description in _DESCRIPTIONS.items()}
+SUMMARIES = {name: METHODS[name].summary for name in methods.METHOD_NAMES}
 
 
 def methods_taking(option: str) -> str:
-    return ", ".join(name for name, description in _DESCRIPTIONS.items() if option in description.options)
+    return ", ".join(methods.methods_taking(option))

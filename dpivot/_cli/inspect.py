@@ -8,7 +8,7 @@ from dpivot._cli import flags
 from dpivot._cli.command import command
 from dpivot._cli.terminal import Terminal
 from dpivot._errors import listing
-from dpivot._formatting import counted
+from dpivot._formatting import counted, with_state
 
 MOST_VARIABLES = 60
 
@@ -40,7 +40,7 @@ def inspect(
         f"{inspection['format']}: {counted(inspection['draws'], 'draw')}{units} in {chains}", style="bold"
     )
     rows = [
-        (_with_shape(name, each), each["dtype"], each["role"])
+        (_with_shape(name, each), each["dtype"], with_state(each.get("state"), each["role"]))
         for name, each in inspection["variables"].items()
     ]
     width = min(48, max(len(name) for name, _, _ in rows))
@@ -70,13 +70,10 @@ def _show_plan(terminal: Terminal, plan: dict[str, Any]) -> None:
         "co-clustering matrix",
         style="bold",
     )
-    terminal.say(f"  {'pass':32} {'tasks':>8} {'bytes':>12}")
-    terminal.say(
-        *(
-            f"  {each['title']:32} {each['tasks']:8,} {format_bytes(each['bytes']):>12}"
-            for each in plan["passes"]
-        )
-    )
+    terminal.say(f"  {'pass':26} {'tasks':>8} {'bytes':>12}")
+    for each in plan["passes"]:
+        condition = f"  if {each['when']}" if each["when"] else ""
+        terminal.say(f"  {each['title']:26} {each['tasks']:8,} {format_bytes(each['bytes']):>12}{condition}")
     where = "" if plan["worker_memory"] is None else " on the driver"
     terminal.say(
         f"Projected memory{where}: at most {format_bytes(plan['memory'])}, of "

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dpivot._chain.variable import BLOCK_BYTES, Variable
+from dpivot._diagnostics.passes import COUNTING_SWITCHES
 from dpivot._engine.passes import Block, Engine, Tally
 from dpivot._relabel.relabelling import Status, is_kept
 from dpivot._store.raw_sample import chain_starts
@@ -52,7 +53,7 @@ def count_fates(record: Record, engine: Engine) -> DrawCounts:
     """One pass over the section ``relabelling``. `occupied` is empty for a chain without allocations."""
     names = [name for name in ("status", "permutation", "occupied") if name in record.relabelling]
     variables = {name: record.relabelling[name].variable for name in names}
-    totals = engine.sweep("Counting switches", partial(_count_blocks, chain_starts(record)), variables)
+    totals = engine.sweep(COUNTING_SWITCHES.title, partial(_count_blocks, chain_starts(record)), variables)
     table = totals["table"]
     _add_switches(table, totals["ends"])
     chains = {

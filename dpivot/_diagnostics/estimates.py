@@ -12,6 +12,7 @@ import pandas as pd
 from dpivot._chain.sampling import evenly, in_windows
 from dpivot._diagnostics.convergence import Convergence, convergence
 from dpivot._diagnostics.dropped import add_all_draws
+from dpivot._diagnostics.passes import SUMMARISING
 from dpivot._engine.passes import Block, Engine, Tally
 from dpivot._errors import listing
 from dpivot._store.info import allocation_names, moved_names
@@ -56,7 +57,7 @@ def estimates(
         variables = {name: record.posterior[name] for name in sizes}
         # Sums measured from the first draw lose no digits to a large mean, and give a constant an sd of 0.
         origin = np.nan_to_num(_scalars(sizes, Block(0, 1, variables))[:, 0], posinf=0, neginf=0)
-        totals = engine.sweep("Summarising", partial(_scan, sizes, samples, origin), variables)
+        totals = engine.sweep(SUMMARISING.title, partial(_scan, sizes, samples, origin), variables)
         with np.errstate(all="ignore"):
             sums, squares = totals["sums"]
             frame["mean"] = origin + sums / len(record)

@@ -11,6 +11,7 @@ class Reads(Enum):
 
     LABELS = "the allocations of all draws"
     PARAMETERS = "the parameters of all draws"
+    ESTIMATED = "the small parameters of all draws"
     PERMUTATIONS = "the permutations of all draws"
     EVERYTHING = "all variables"
     SAMPLE = "a bounded sample of draws"

@@ -14,7 +14,7 @@ from dpivot._model.mixture import Mixture
 from dpivot._model.numbered import numbered_families
 from dpivot._options import MethodOptions, ReadOptions, changed
 from dpivot._relabel.method import Method
-from dpivot._relabel.methods import METHOD_NAMES, describe
+from dpivot._relabel.methods import methods_taking
 from dpivot._spelling import option
 
 # The pipeline itself acts on these, whatever the method.
@@ -35,7 +35,7 @@ def ignored_options(method: Method, options: MethodOptions) -> list[str]:
     for name in given:
         flag = f"`--{name.replace('_', '-')}`"
         if name not in (*method.options, *FOR_ALL_METHODS):
-            takers = listing(each for each in METHOD_NAMES if name in describe(each).options)
+            takers = listing(methods_taking(name))
             cause = f"The {method.name} method takes no {flag}, which belongs to: {takers}."
             if name in DECISIVE:
                 raise InputError(f"{cause} Choose another `--method`, or leave it out.")

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from enum import Enum
 from typing import NamedTuple
 
+from dpivot._choices import METHODS
 from dpivot._engine.outline import Pass
 from dpivot._errors import InputError
 from dpivot._model.mixture import Mixture
@@ -35,26 +36,27 @@ class Setting(NamedTuple):
 
 @dataclass(frozen=True)
 class Method:
-    """Help texts, the checks of options, `compare` and the plan all come from these records.
+    """The checks of options, `compare` and the plan all come from these records.
 
     Attributes
     ----------
-    name, summary
-        As in ``--method NAME``, and a few words for the help.
+    name
+        As in ``--method NAME``, and in `_choices.METHODS`.
     relabel
         Called as ``relabel(problem, **options)``, with just the `options` of this record.
-    options
-        The fields of `MethodOptions` that the method takes.
     passes
         The passes that `relabel` makes, in their order.
     """
 
     name: str
-    summary: str
     relabel: Callable[..., Relabelling]
     needs: tuple[Need, ...]
-    options: tuple[str, ...]
     passes: Callable[[Setting], list[Pass]]
+
+    @property
+    def options(self) -> tuple[str, ...]:
+        """The fields of `MethodOptions` that the method takes."""
+        return METHODS[self.name].options
 
     def lacks(self, mixture: Mixture, options: MethodOptions) -> Need | None:
         """The first need that is not met."""

@@ -8,11 +8,16 @@ from numbers import Integral
 
 from dask.utils import format_bytes
 
+from dpivot._chain.variable import Variable
 from dpivot._clustering.coclustering import ONE_TILE, strips
 from dpivot._clustering.partitions.given import is_named
+from dpivot._clustering.partitions.registry import needs_draws
 from dpivot._clustering.partitions.sampled import SAMPLED_UNITS
 from dpivot._clustering.pivots.choose import WITHOUT_MATRIX
+from dpivot._clustering.vi.estimate import searches_everything
+from dpivot._clustering.vi.finish import FINISHING
 from dpivot._diagnostics.dropped import SAMPLING_DROPPED
+from dpivot._diagnostics.passes import COUNTING_SWITCHES, SUMMARISING
 from dpivot._engine.outline import Pass, Reads
 from dpivot._engine.passes import Engine
 from dpivot._engine.resources import BASE_MEMORY
@@ -24,12 +29,16 @@ from dpivot._relabel.checking import ignored_options, resolved
 from dpivot._relabel.method import Method, Setting
 from dpivot._relabel.methods import method_named
 from dpivot._relabel.open_groups.adapting import adapted
+from dpivot._relabel.open_groups.advice import WHEN as WHEN_AUTO_IS_TRIED
+from dpivot._relabel.open_groups.sharing import SHARING
+from dpivot._relabel.reference import CHOOSING, READING
 from dpivot._relabel.solving import solving_passes
 from dpivot._run.memory import BYTES_PER_CELL, Peaks, counting_memory, project
 from dpivot._spelling import option
 from dpivot._store.chunks import Array, task_count
 from dpivot._store.raw_sample import SAMPLING
 from dpivot._store.record import SAMPLE
+from dpivot._store.scalars import by_interest
 
 # Beyond these, clustering the matrix, or counting it, takes far longer than the rest of the run.
 MOST_UNITS, MOST_PAIR_DRAWS = 10_000, 10**14
@@ -57,7 +66,7 @@ class Plan:
 
     @property
     def passes(self) -> list[Pass]:
-        """The passes in their order, as the steps declare them."""
+        """The passes in their order, as the steps declare them, without those that are sure not to run."""
         method, options, matrix = self.choices.method, self.choices.options, self.choices.matrix
         passes = []
         for units in filter(None, (mixture.units for mixture in self.model.mixtures)):
@@ -67,7 +76,40 @@ class Plan:
         passes += solving_passes(
             method, [Setting(mixture, options, matrix) for mixture in self.model.mixtures]
         )
-        return [*passes, SAMPLING, SAMPLING_DROPPED, Pass("Writing", Reads.EVERYTHING)]
+        passes += [SAMPLING, SAMPLING_DROPPED, Pass("Writing", Reads.EVERYTHING), SUMMARISING]
+        passes += [COUNTING_SWITCHES] * len(self.model.mixtures)
+        return [each for each in passes if self._may_run(each)]
+
+    @property
+    def _small_parameters(self) -> dict[str, Variable]:
+        mixture = self.model.mixture
+        return {name: mixture.parameters[name] for name in by_interest(mixture.parameters, (), mixture.units)}
+
+    def _may_run(self, planned: Pass) -> bool:
+        """False where the options and the sizes of the chain rule out the condition of a pass."""
+        model, options = self.model, self.choices.options
+        if planned.when == WHEN_AUTO_IS_TRIED:
+            if options.pivots is not None or len(model.mixtures) > 1:
+                return False
+            if not is_named(options.partition):
+                return planned.title == SHARING.title
+        if planned.title == FINISHING.title:
+            groups = None if planned.when == WHEN_AUTO_IS_TRIED else options.stated_groups
+            return not all(
+                searches_everything(each.draws, each.units, each.components or each.units, groups)
+                for each in model.mixtures
+                if each.units
+            )
+        if planned.when == CHOOSING.when:
+            return options.reference is None
+        if planned.when == READING.when:
+            return isinstance(options.reference, Integral | None)
+        if planned is SAMPLING:
+            return bool(self._small_parameters) or len(model.source.chains.names) > 1
+        if planned is SAMPLING_DROPPED:
+            can_drop = "keep_all" in self.choices.method.options and not options.keep_all
+            return can_drop and bool(self._small_parameters)
+        return planned is not SUMMARISING or bool(self._small_parameters)
 
     def cost(self, planned: Pass) -> tuple[int, int]:
         """The tasks of a pass, and the bytes that they read. A sample counts as one task and no bytes."""
@@ -82,6 +124,7 @@ class Plan:
                 name: each for name, each in mixture.variables.items() if name == mixture.allocation_name
             },
             Reads.PARAMETERS: mixture.parameters,
+            Reads.ESTIMATED: self._small_parameters,
             Reads.EVERYTHING: {**mixture.variables, **self.model.source.other_variables},
         }[planned.reads]
         sizes = [mixture.draws * prod(each.shape) * each.dtype.itemsize for each in variables.values()]
@@ -186,7 +229,9 @@ def _choose_matrix(
             f"takes {format_bytes(need)}."
         )
     note = f"The co-clustering matrix is not formed: {reason}."
-    uses_matrix = is_named(options.partition) and options.partition != "vi" and options.groups != "auto"
+    uses_matrix = (
+        is_named(options.partition) and not needs_draws(options.partition) and options.groups != "auto"
+    )
     if units > SAMPLED_UNITS and options.pivots is None and uses_matrix:
         note += f" The partition comes from a sample of about {SAMPLED_UNITS:,} units."
     return False, [note]

@@ -1,5 +1,7 @@
 import subprocess
 import sys
+from inspect import signature
+from typing import get_args
 
 import dask.array
 import numpy as np
@@ -8,8 +10,10 @@ import xarray as xr
 
 import dpivot
 from dpivot._api.inspect import inspect
+from dpivot._choices import METHODS, PartitionName
+from dpivot._clustering.partitions.registry import PARTITIONS
 from dpivot._engine import resources
-from dpivot._relabel.methods import METHOD_NAMES, describe, method_named
+from dpivot._relabel.methods import METHOD_NAMES, method_named
 from tests.relabel.problems import mixture
 from tests.synthetic import switching
 
@@ -111,6 +115,9 @@ def is_in_order(titles, planned):
         {"matrix": "none"},
         {"matrix": "none", "pivots": [0, 1, 2]},
         {"criterion": "mus"},
+        {"partition": "vi"},
+        {"groups": "auto"},
+        {"method": "ecr", "reference": 3},
     ],
     ids=str,
 )
@@ -140,6 +147,37 @@ def test_an_option_that_is_ignored_gets_a_warning(options, message):
 
 
 @pytest.mark.parametrize("name", METHOD_NAMES)
-def test_the_help_describes_each_method_as_its_record_does(name):
+def test_each_method_takes_the_options_that_the_table_lists(name):
     method = method_named(name)
-    assert (method.name, *describe(name)) == (name, method.summary, method.options)
+    assert method.name == name
+    assert set(list(signature(method.relabel).parameters)[1:]) == set(METHODS[name].options)
+
+
+def test_every_partition_is_in_the_registry():
+    assert list(PARTITIONS) == list(get_args(PartitionName))
+    assert [name for name, each in PARTITIONS.items() if each.needs_draws] == ["vi"]
+
+
+@pytest.mark.parametrize(
+    ("options", "title"),
+    [
+        ({"keep_all": True}, "Sampling dropped draws"),
+        ({"method": "ecr"}, "Sampling dropped draws"),
+        ({"pivots": [0, 1, 2]}, "Sharing out components"),
+        ({"partition": np.arange(switching().sizes["unit"]) % 3}, "Searching partitions"),
+    ],
+    ids=["keep_all", "ecr", "pivots", "partition"],
+)
+def test_the_plan_leaves_out_a_pass_that_the_options_rule_out(options, title):
+    assert title in titles_of(switching(), {}) and title not in titles_of(switching(), options)
+
+
+def test_the_plan_leaves_out_a_pass_that_the_chain_rules_out():
+    assert "Improving the partition" not in titles_of(switching(), {"partition": "vi"})
+    long = titles_of(dpivot.open_chain(lazy_chain(10**7, 100, 10**5)), {"partition": "vi"})
+    assert "Improving the partition" in long and not {"Summarising", "Sampling raw draws"} & long
+    assert "Choosing the reference" not in titles_of(switching(), {"method": "ecr", "reference": 3})
+
+
+def titles_of(chain, options):
+    return {each["title"] for each in inspect(chain, options)["plan"]["passes"]}

@@ -10,7 +10,7 @@ import numpy as np
 from dpivot._clustering.census import Census
 from dpivot._clustering.vi.ball import BOUNDS, RADIUS, READING, Bound, credible_ball
 from dpivot._clustering.vi.certainty import MEASURING, measure
-from dpivot._clustering.vi.estimate import least_variation, search_passes
+from dpivot._clustering.vi.estimate import Estimate, least_variation, search_passes
 from dpivot._engine.outline import Pass
 from dpivot._engine.passes import Engine
 from dpivot._formatting import counted, percent
@@ -18,6 +18,8 @@ from dpivot._formatting import counted, percent
 LEVEL = 0.95
 MOST_SHOWN = 20
 BOUND_MEANINGS = {"upper": "fewest clusters", "lower": "most clusters", "horizontal": "farthest"}
+
+MEASURING_PASSES = (MEASURING, RADIUS, BOUNDS, READING)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -116,7 +118,11 @@ def find_clusters(
     census: Census, engine: Engine, groups: int | None, seed: int, level: float = LEVEL
 ) -> Clusters:
     """Estimate the partition, then measure the units and the draws against it."""
-    estimate = least_variation(census, engine, groups, seed)
+    return measure_clusters(census, engine, least_variation(census, engine, groups, seed), level)
+
+
+def measure_clusters(census: Census, engine: Engine, estimate: Estimate, level: float = LEVEL) -> Clusters:
+    """The estimate with each unit's certainty, and the credible ball around it."""
     certainty, distances = measure(census.labels, engine, estimate.partition)
     radius, bounds = credible_ball(census.labels, distances, engine, level)
     counts = {count: int(draws) / len(census.labels) for count, draws in enumerate(census.histogram) if draws}
@@ -124,7 +130,7 @@ def find_clusters(
 
 
 def cluster_passes(units: int) -> list[Pass]:
-    return [*search_passes(units), MEASURING, RADIUS, BOUNDS, READING]
+    return [*search_passes(units), *MEASURING_PASSES]
 
 
 def headline(clusters: Clusters) -> str:

@@ -10,7 +10,7 @@ import numpy as np
 
 from dpivot._chain.sampling import evenly, in_windows
 from dpivot._clustering.census import Census
-from dpivot._clustering.partitions.sampled import STRATIFYING_DRAWS, stratified_sample
+from dpivot._clustering.partitions.strata import STRATIFYING_DRAWS, stratified_sample
 from dpivot._clustering.vi.finish import ASSIGNING, FINISHING, SCORING, assign_units, finish, score
 from dpivot._clustering.vi.search import FEWEST_DRAWS, search_sample
 from dpivot._clustering.vi.terms import Terms
@@ -47,12 +47,12 @@ def least_variation(census: Census, engine: Engine, groups: int | None, seed: in
     """The best partition that the search finds, with exactly `groups` groups or as many as are best."""
     labels, units, draws = census.labels, census.units, len(census.labels)
     usual = _usual_components(census, groups)
-    room = min(units, groups + SPARE_GROUPS if groups else 2 * usual + SPARE_GROUPS)
+    room = _room(units, groups, usual)
     members = np.arange(units)
     if units > SAMPLE_UNITS:
         rows = [range(draw, draw + 1) for draw in evenly(draws, STRATIFYING_DRAWS)]
         members = engine.gather(SAMPLING.title, labels, rows, partial(stratified_sample, SAMPLE_UNITS, seed))
-    wanted = max(FEWEST_DRAWS, min(SAMPLE_LABELS // len(members), SAMPLE_CELLS // (room * usual)))
+    wanted = _sampled_draws(len(members), room, usual)
     sample = labels if len(members) == units else labels.only(members)
     search = partial(search_sample, groups=groups, room=room, seed=seed)
     finalists = engine.gather(SEARCHING.title, sample, _runs(draws, wanted), search)
@@ -75,6 +75,21 @@ def search_passes(units: int) -> list[Pass]:
     if units > SAMPLE_UNITS:
         return [SAMPLING, SEARCHING, SCORING, ASSIGNING, FINISHING]
     return [SEARCHING, SCORING, FINISHING]
+
+
+def searches_everything(draws: int, units: int, components: int, groups: int | None) -> bool:
+    """Whether the sample is sure to be the whole chain, if no draw has more than so many `components`."""
+    return units <= SAMPLE_UNITS and draws <= _sampled_draws(
+        units, _room(units, groups, components), components
+    )
+
+
+def _room(units: int, groups: int | None, usual: int) -> int:
+    return min(units, groups + SPARE_GROUPS if groups else 2 * usual + SPARE_GROUPS)
+
+
+def _sampled_draws(units: int, room: int, usual: int) -> int:
+    return max(FEWEST_DRAWS, min(SAMPLE_LABELS // units, SAMPLE_CELLS // (room * usual)))
 
 
 def _usual_components(census: Census, groups: int | None) -> int:

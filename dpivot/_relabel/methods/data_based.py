@@ -81,9 +81,7 @@ def _match(
 
 METHOD = Method(
     name="data-based",
-    summary="put each component's data near the centre of its group",
     relabel=relabel,
     needs=(Need.ALLOCATIONS, Need.DATA),
-    options=("groups",),
     passes=lambda setting: [LEARNING, MATCHING],
 )

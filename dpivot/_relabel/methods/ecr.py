@@ -26,9 +26,7 @@ def relabel(problem: Problem, groups: int | None, reference: Any) -> Relabelling
 
 METHOD = Method(
     name="ecr",
-    summary="match each draw's labels to those of one reference draw",
     relabel=relabel,
     needs=(Need.ALLOCATIONS,),
-    options=("groups", "reference"),
     passes=lambda setting: [*reference_passes(setting), MATCHING],
 )

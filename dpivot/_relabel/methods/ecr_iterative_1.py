@@ -31,9 +31,7 @@ def relabel(problem: Problem, groups: int | None, reference: Any, max_iterations
 
 METHOD = Method(
     name="ecr-iterative-1",
-    summary="ECR against each unit's most frequent group, until that settles",
     relabel=relabel,
     needs=(Need.ALLOCATIONS,),
-    options=("groups", "reference", "max_iterations"),
     passes=lambda setting: [*START_PASSES, ITERATING],
 )

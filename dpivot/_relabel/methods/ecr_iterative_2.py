@@ -44,9 +44,7 @@ def _digest(labels: np.ndarray) -> bytes:
 
 METHOD = Method(
     name="ecr-iterative-2",
-    summary="ECR against each unit's most probable group, until that settles",
     relabel=relabel,
     needs=(Need.ALLOCATIONS, Need.PROBABILITIES),
-    options=("groups", "reference", "max_iterations"),
     passes=lambda setting: [*START_PASSES, AVERAGING, ITERATING],
 )

@@ -100,9 +100,7 @@ def _sort_blocks(groups: int, blocks: Iterator[Block]) -> Tally:
 
 METHOD = Method(
     name="ordering",
-    summary="sort each draw by one variable",
     relabel=relabel,
     needs=(Need.PARAMETERS, Need.ORDER),
-    options=("groups", "order_by"),
     passes=lambda setting: [*axis_passes(setting), SORTING],
 )

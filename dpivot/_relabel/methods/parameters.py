@@ -165,9 +165,7 @@ def _clearest(explanation: Explanation) -> Guess:
 
 METHOD = Method(
     name="parameters",
-    summary="find the components among the parameters, and match each draw to their means and variances",
     relabel=relabel,
     needs=(),
-    options=("groups",),
     passes=lambda setting: [SAMPLING, MATCHING],
 )

@@ -10,7 +10,7 @@ import numpy as np
 
 from dpivot._clustering.group_sums import sums_from_draws, sums_from_matrix
 from dpivot._clustering.partitions.given import is_named
-from dpivot._clustering.partitions.registry import find_partition, partition_passes
+from dpivot._clustering.partitions.registry import PARTITIONS, find_partition
 from dpivot._clustering.partitions.sampled import (
     ASSIGNING,
     nearest_group,
@@ -78,7 +78,7 @@ def passes(setting: Setting) -> list[Pass]:
     else:
         if is_named(options.partition):
             method = options.partition
-            planned += partition_passes(method) if matrix else sampled_partition_passes(method, units)
+            planned += PARTITIONS[method].passes(units) if matrix else sampled_partition_passes(method, units)
         if not matrix:
             planned.append(SUMMING)
         if options.criterion == "auto":
@@ -168,18 +168,7 @@ def _require_groups(problem: Problem, groups: int, stated: int | None, cause: st
 
 METHOD = Method(
     name="pivotal",
-    summary="follow one unit of each group; drops the draws that this cannot label",
     relabel=relabel,
     needs=(Need.ALLOCATIONS,),
-    options=(
-        "groups",
-        "partition",
-        "binder_cost",
-        "criterion",
-        "pivots",
-        "mus_candidates",
-        "mus_tolerance",
-        "keep_all",
-    ),
     passes=passes,
 )

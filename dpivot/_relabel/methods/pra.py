@@ -154,10 +154,8 @@ def _match_blocks(reference: np.ndarray, blocks: Iterator[Block]) -> Tally:
 
 METHOD = Method(
     name="pra",
-    summary="match each draw's parameters to those of one reference draw",
     relabel=relabel,
     needs=(Need.PARAMETERS,),
-    options=("groups", "reference"),
     passes=lambda setting: [
         *axis_passes(setting),
         *reference_passes(setting),

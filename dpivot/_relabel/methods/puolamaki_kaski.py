@@ -68,9 +68,7 @@ def _match(logits: np.ndarray, components: int, labels: np.ndarray, permutation:
 
 METHOD = Method(
     name="puolamaki-kaski",
-    summary="fit a Bernoulli mixture to the components' units",
     relabel=relabel,
     needs=(Need.ALLOCATIONS,),
-    options=("groups", "reference", "max_iterations"),
     passes=lambda setting: [*START_PASSES, ITERATING, MATCHING],
 )

@@ -53,9 +53,7 @@ def _match_blocks(shares: Shares, log_mean: np.ndarray, blocks: Iterator[Block])
 
 METHOD = Method(
     name="stephens",
-    summary="bring each draw's class probabilities closest to their mean",
     relabel=relabel,
     needs=(Need.ALLOCATIONS, Need.PROBABILITIES),
-    options=("groups", "reference", "max_iterations"),
     passes=lambda setting: [*START_PASSES, AVERAGING, ITERATING],
 )

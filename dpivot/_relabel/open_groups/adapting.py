@@ -1,4 +1,4 @@
-"""What ``--groups auto`` and ``--partition vi`` make of a method."""
+"""What ``--groups auto`` and a partition that needs the draws make of a method."""
 
 from __future__ import annotations
 
@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from dpivot._clustering.vi.clusters import cluster_passes, find_clusters
+from dpivot._clustering.partitions.registry import PARTITIONS, needs_draws
+from dpivot._clustering.vi.clusters import MEASURING_PASSES, measure_clusters
 from dpivot._clustering.vi.estimate import least_variation, search_passes
 from dpivot._engine.outline import Pass
 from dpivot._errors import InputError
@@ -28,9 +29,9 @@ def adapted(method: Method, mixture: Mixture, options: MethodOptions) -> tuple[M
     """The method that is to run, and warnings about options that then have no effect."""
     has_pivots = "pivots" in method.options
     if options.groups != "auto":
-        if has_pivots and options.pivots is None and str(options.partition) == "vi":
+        if has_pivots and options.pivots is None and needs_draws(options.partition):
             return replace(
-                method, relabel=partial(_around_vi, method), passes=partial(_vi_passes, method)
+                method, relabel=partial(_around_partition, method), passes=partial(_partition_passes, method)
             ), []
         return method, []
     if has_pivots:
@@ -55,32 +56,36 @@ def _unused_by_auto(options: MethodOptions) -> list[str]:
     given, warnings = changed(options), []
     if "criterion" in given:
         warnings.append("`--groups auto` needs no pivots, so `--criterion` is ignored.")
-    if isinstance(partition := given.get("partition"), str) and partition != "vi":
+    if isinstance(partition := given.get("partition"), str) and partition != auto.PARTITION:
         warnings.append(
-            f"`--groups auto` takes its groups from `--partition vi`, so `{option('partition', partition)}` "
-            "is ignored."
+            f"`--groups auto` takes its groups from `{option('partition', auto.PARTITION)}`, so "
+            f"`{option('partition', partition)}` is ignored."
         )
     return warnings
 
 
-def _around_vi(method: Method, problem: Problem, **options: Any) -> Relabelling:
-    """The pivotal method, given the partition of least variation of information."""
-    census = problem.census
+def _around_partition(method: Method, problem: Problem, **options: Any) -> Relabelling:
+    """The pivotal method, given a partition that is found from the draws."""
+    census, name = problem.census, options["partition"]
     if options["groups"] is not None:
         census.groups(options["groups"])  # refuse before the search
-    clusters = find_clusters(census, problem.engine, options["groups"], problem.seed)
+    estimate = PARTITIONS[name].find(census, problem.engine, options["groups"], problem.seed)
+    clusters = measure_clusters(census, problem.engine, estimate)
     if clusters.groups >= len(census.histogram):
         raise InputError(
-            f"The partition of least variation of information has {clusters.groups} groups, but no draw has "
+            f"The partition {name} has {clusters.groups} groups, but no draw has "
             f"more than {len(census.histogram) - 1} non-empty components. Give a number of `--groups`, or "
             "leave out the tiny groups:\n`... --groups auto`"
         )
-    return with_clusters(method.relabel(problem, **options | {"partition": clusters.partition}), clusters)
+    return with_clusters(
+        method.relabel(problem, **options | {"partition": clusters.partition}), clusters, name
+    )
 
 
-def _vi_passes(method: Method, setting: Setting) -> list[Pass]:
+def _partition_passes(method: Method, setting: Setting) -> list[Pass]:
     as_given = setting._replace(options=replace(setting.options, partition=np.zeros(0)))
-    return [*cluster_passes(setting.mixture.units or 0), *method.passes(as_given)]
+    finding = PARTITIONS[str(setting.options.partition)].passes(setting.mixture.units or 0)
+    return [*finding, *MEASURING_PASSES, *method.passes(as_given)]
 
 
 def _with_count(method: Method, problem: Problem, **options: Any) -> Relabelling:

@@ -17,6 +17,8 @@ from dpivot._relabel.open_groups.stored import with_clusters
 from dpivot._relabel.problem import Problem
 from dpivot._relabel.relabelling import Doubt, Relabelling, Status
 
+# The partition that gives the groups, unless the user has one.
+PARTITION = "vi"
 # A group's parameters are those of its main component, which should therefore hold this share of its units.
 LEAST_IN_MAIN = 2 / 3
 
@@ -27,7 +29,7 @@ def relabel(problem: Problem, partition: str | np.ndarray, keep_all: bool) -> Re
         return _relabelling(problem, share_among_given(problem, partition), keep_all, "given")
     clusters = find_clusters(problem.census, problem.engine, None, problem.seed)
     sharing = share_among_large(problem, clusters.partition)
-    return with_clusters(_relabelling(problem, sharing, keep_all, "vi"), clusters)
+    return with_clusters(_relabelling(problem, sharing, keep_all, PARTITION), clusters, PARTITION)
 
 
 def share_among_given(problem: Problem, partition: np.ndarray) -> Sharing:
@@ -54,7 +56,7 @@ def _relabelling(problem: Problem, sharing: Sharing, keep_all: bool, partition_n
         main_of=sharing.main_of,
         if_all_kept=sharing.main,
         details={"partition": partition_name, "left_out_units": left_out, "split_draws": sharing.split_draws},
-        notes=(_left_out_note(problem, sharing.groups, left_out),) if partition_name == "vi" else (),
+        notes=(_left_out_note(problem, sharing.groups, left_out),) if partition_name == PARTITION else (),
         doubts=_doubts(problem, sharing),
     )
 
@@ -96,9 +98,7 @@ def passes(setting: Setting) -> list[Pass]:
 
 METHOD = Method(
     name="main-components",
-    summary="give each group of the best partition its main component",
     relabel=relabel,
     needs=(Need.ALLOCATIONS,),
-    options=("partition", "keep_all"),
     passes=passes,
 )

@@ -16,7 +16,7 @@ from dpivot._relabel.relabelling import Relabelling, label_dtype
 PARTITIONS, CERTAINTY = "credible_ball", "unit_certainty"
 
 
-def with_clusters(relabelling: Relabelling, clusters: Clusters) -> Relabelling:
+def with_clusters(relabelling: Relabelling, clusters: Clusters, name: str) -> Relabelling:
     """The columns of the array `PARTITIONS` are the partition itself, and then the bounds."""
     columns = np.column_stack([clusters.partition, *(bound.partition for bound in clusters.bounds.values())])
     attrs = {
@@ -29,7 +29,7 @@ def with_clusters(relabelling: Relabelling, clusters: Clusters) -> Relabelling:
         PARTITIONS: Constant(("unit", "ball_column"), columns.astype(label_dtype(int(columns.max()))), attrs),
         CERTAINTY: Constant(("unit",), clusters.certainty),
     }
-    details = {**relabelling.details, "partition": "vi", "loss": clusters.loss, "radius": clusters.radius}
+    details = {**relabelling.details, "partition": name, "loss": clusters.loss, "radius": clusters.radius}
     return replace(relabelling, details=details, arrays={**relabelling.arrays, **arrays})
 
 
