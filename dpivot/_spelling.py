@@ -28,6 +28,16 @@ SWITCHES = (
     "transpose",
     "trust_fill",
 )
+# In a stored message, these words after a flag go on with the sentence, and are not the flag's value.
+_PROSE = (
+    "and|are|as|but|can|does|finds|fixes|for|found|has|if|in|is|needs|or|says|takes|that|to|was|which|with"
+)
+_VALUE = r"""(?:'[^']*'|"'"|[^\s'`.,:;()]|[.,:](?=[^\s`]))+"""
+_FLAG = (
+    rf"--(?:{'|'.join(SWITCHES).replace('_', '-')})(?![\w-])"
+    rf"|--[a-z][a-z-]*(?:(?:=| (?!--|(?:{_PROSE})(?!\S))){_VALUE})?"
+)
+_FLAGS = re.compile(rf"({re.escape(AGAIN)} )?(?<![\w`-])((?:{_FLAG})(?: (?:{_FLAG}))*)")
 
 
 def option(name: str, value: object) -> str:
@@ -47,6 +57,17 @@ def for_command_line(message: str) -> str:
     'Try --groups 3, or dpivot relabel ... --keep-all'
     """
     return _MARKED.sub(lambda match: f"{AGAIN} {match[2]}" if match[1] else match[2], message)
+
+
+def marked_again(stored: str) -> str:
+    """A message that was stored as the command line shows it, with its flags between backticks again.
+
+    >>> marked_again("Try fewer --groups, or --groups 3. Or: dpivot relabel ... --permute A:0,1 --keep-all")
+    'Try fewer `--groups`, or `--groups 3`. Or: `... --permute A:0,1 --keep-all`'
+    """
+    if _MARKED.search(stored):
+        return stored
+    return _FLAGS.sub(lambda match: f"`... {match[2]}`" if match[1] else f"`{match[2]}`", stored)
 
 
 def for_python(message: str) -> str:

@@ -11,14 +11,12 @@ import pandas as pd
 from dpivot._api.relabel import relabel
 from dpivot._api.result import Result
 from dpivot._diagnostics.display import variable_roles
-from dpivot._diagnostics.estimates import estimates
-from dpivot._diagnostics.verdict import Diagnostics, diagnose, fact_lines
-from dpivot._engine.cluster import lingering
-from dpivot._engine.passes import Engine
-from dpivot._engine.resources import Resources
+from dpivot._diagnostics.groups import pivot_names, staying_lines
+from dpivot._diagnostics.verdict import Diagnostics, diagnose, fact_lines, unsettled
 from dpivot._errors import listing
 from dpivot._formatting import cell, counted, plain
 from dpivot._store.export.csv import as_text
+from dpivot._store.info import moved_names
 from dpivot._store.record import Record
 
 MOST_PIVOTS = 50
@@ -43,12 +41,10 @@ class Overview:
     def of_new_run(
         cls, inputs: Sequence[str], output: str, overwrite: bool, options: Mapping[str, Any]
     ) -> Overview:
-        """Relabel, and summarise while the cluster is still there. The table has no ESS, which is slow."""
-        with lingering():
-            record = relabel(inputs, output, overwrite=overwrite, **options)._record
-            engine = Engine(Resources.detect(options.get("memory_limit")), options.get("progress"))
-            table = estimates(record, engine, ess=False)
-            return cls(record, table, diagnose(record, table, engine))
+        """Relabel. The table is that of the run's checks, and has no ESS, which is slow."""
+        result = relabel(inputs, output, overwrite=overwrite, **options)
+        checked = result._checks()
+        return cls(result._record, checked.estimates, checked.diagnostics)
 
     @property
     def result(self) -> Result:
@@ -70,23 +66,26 @@ class Overview:
         lines = [f"Read {counted(source['draws'], 'draw')}{units} in {chains} ({source['format']})."]
         if source["drawn_from"]:
             lines.append(f"The allocations were drawn from {source['drawn_from']}.")
-        roles = variable_roles(self.record, most=max(most_variables, len(info["permuted"]) + 1))
+        roles = variable_roles(self.record, most=max(most_variables, len(moved_names(info)) + 1))
         width = min(48, max(len(name) for name, _ in roles))
         lines += [f"  {name:{width}}  {role}" for name, role in roles]
-        if elsewhere := [name for name in info["permuted"] if "/" in name]:
+        if elsewhere := [name for name in info["permuted"] if "/" in name and name not in unsettled(info)]:
             lines.append(f"  Also permuted: {listing(elsewhere)}")
         return lines
 
     def labelling_lines(self) -> list[str]:
         """How the groups were found, and what became of the draws. Several labellings each get a heading."""
         if not self.diagnostics.labellings:
-            return [_method_line(self.record), *fact_lines(self.diagnostics)]
+            return [
+                _method_line(self.record),
+                *staying_lines(self.record.info),
+                *fact_lines(self.diagnostics),
+            ]
         lines = []
         for name, view in self.record.labellings().items():
             lines.append(f"Labelling {name}, of {counted(view.info['input']['units'] or 0, 'unit')}:")
-            lines += [
-                f"  {line}" for line in (_method_line(view), *fact_lines(self.diagnostics.labellings[name]))
-            ]
+            facts = fact_lines(self.diagnostics.labellings[name])
+            lines += [f"  {line}" for line in (_method_line(view), *staying_lines(view.info), *facts)]
         return lines
 
     def r_hat_lines(self) -> list[str]:
@@ -126,7 +125,8 @@ def _method_line(record: Record) -> str:
     details, groups = info["details"], counted(info["groups"], "group")
     if pivots is not None:
         how = ", ".join(f"{key} {details[key]}" for key in ("partition", "criterion") if key in details)
-        return f"Pivots of the {groups} ({how}; units from 0): {listing(pivots, MOST_PIVOTS)}"
+        units = listing(pivot_names(pivots.tolist()), MOST_PIVOTS)
+        return f"Pivots of the {groups} ({how}; units from 0): {units}"
     if "converged" in details:
         ending = "converged" if details["converged"] else "did not converge"
         return (

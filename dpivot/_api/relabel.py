@@ -9,6 +9,9 @@ from dpivot._api.chain import model_of, open_chain
 from dpivot._api.public import Draws, Names, PathLike, Progress, options_in, public, warn_of
 from dpivot._api.result import Result
 from dpivot._choices import CriterionName, MatrixChoice, MethodName, PartitionName
+from dpivot._engine.cluster import lingering
+from dpivot._engine.passes import Engine
+from dpivot._engine.resources import Resources
 from dpivot._options import (
     MethodOptions,
     ModelOptions,
@@ -151,8 +154,8 @@ def relabel(
     Warns
     -----
     RelabellingWarning
-        If there is a reason to doubt the result, such as few kept draws. `Result.diagnostics` makes further
-        checks.
+        For each reason to doubt the result, such as few kept draws or chains in different modes.
+        `Result.diagnostics` lists the same warnings.
 
     See Also
     --------
@@ -177,6 +180,10 @@ def relabel(
     )
     method_options, model = MethodOptions(**choosing), model_of(source, **reading | meaning)
     target = None if output is None else Location.of(output, model.read_options.storage_options).as_output()
-    record, doubts = relabel_model(model, method_options, RunOptions(**running), target, overwrite)
-    warn_of(doubts)
-    return Result(record)
+    run_options = RunOptions(**running)
+    with lingering():  # the checks make their passes on the run's cluster
+        record, doubts = relabel_model(model, method_options, run_options, target, overwrite)
+        result = Result(record)
+        checked = result._checks(Engine(Resources.detect(memory_limit), None if quiet else progress), doubts)
+    warn_of(checked.warnings)
+    return result

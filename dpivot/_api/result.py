@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from copy import deepcopy
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
@@ -14,9 +14,10 @@ from dask.utils import format_bytes
 from dpivot._api.public import Names, PathLike, Progress, public
 from dpivot._chain.trace import POSTERIOR
 from dpivot._diagnostics.display import result_html, result_text
+from dpivot._diagnostics.verdict import Checked, Diagnostics, check
 from dpivot._engine.passes import Engine
 from dpivot._engine.resources import machine_memory
-from dpivot._errors import InputError, RelabellingWarning
+from dpivot._errors import InputError, RelabellingWarning, RunError
 from dpivot._options import RunOptions, as_list
 from dpivot._run.placing import engine_for
 from dpivot._storage.location import Location
@@ -29,8 +30,6 @@ from dpivot._store.write import write_result
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
-
-    from dpivot._diagnostics.verdict import Diagnostics
 
 
 class Result:
@@ -51,6 +50,7 @@ class Result:
         self._record = record
         # The record as if the chosen labelling, or else the first, were the only one.
         self._labelling = views[next(iter(views)) if labelling is None else labelling]
+        self._checked: Checked | None = None
 
     @property
     def info(self) -> dict[str, Any]:
@@ -59,7 +59,10 @@ class Result:
 
     @property
     def pivots(self) -> np.ndarray | None:
-        """The 0-based unit of each group; None for a method without pivots."""
+        """The 0-based unit of each group, or -1 for an empty class that stays in place.
+
+        None for a method without pivots.
+        """
         pivots = self._labelling.array("pivots")
         return None if pivots is None else pivots.copy()
 
@@ -88,7 +91,7 @@ class Result:
         `membership`, `relabelling` and the plots are about the first, unless another is chosen here, as in
         ``result.labellings["col"].membership``. Without allocations, the name is "".
         """
-        return {name: Result(self._record, name) for name in self._record.labellings()}
+        return {name: self._same_draws(self._record, name) for name in self._record.labellings()}
 
     @cached_property
     def posterior(self) -> xr.Dataset:
@@ -135,7 +138,7 @@ class Result:
         return estimates(self._record, Engine(), var_names)
 
     def diagnostics(self) -> Diagnostics:
-        """Check the result.
+        """Check the result. The warnings are those that `relabel` raised.
 
         Returns
         -------
@@ -149,9 +152,7 @@ class Result:
         >>> result.diagnostics().counts["kept"]
         2
         """
-        from dpivot._diagnostics.verdict import diagnose
-
-        return diagnose(self._record, self.summary())
+        return deepcopy(self._checks().diagnostics)
 
     def to_arviz(self, *, lazy: bool = False) -> xr.DataTree:
         """Give the draws by chain, as ArviZ needs them. Chains are cut to the shortest.
@@ -262,14 +263,36 @@ class Result:
         record, location = self._record, Location.of(path, storage_options)
         is_stored = record.info["complete"]
         run = hash_of([record.info["run"], "copy"]) if is_stored else record.info["run"]
-        check = partial(
+        last_check = partial(
             require_unchanged, record.sources, None if is_stored else record.info["input"]["fingerprint"]
         )
         with claim(location, run, overwrite, record.sources) as output:
             if not output.is_done:
                 with engine_for(RunOptions(), record.sources, output) as engine:
-                    write_result(record, output, engine, check)
-        return Result(open_record(location))
+                    write_result(record, output, engine, last_check)
+        return self._same_draws(open_record(location))
+
+    def _checks(self, engine: Engine | None = None, of_run: Sequence[str] = ()) -> Checked:
+        """The checks, which are made once. Their table has no ESS, which is slow."""
+        if self._checked is None:
+            from dpivot._diagnostics.estimates import estimates
+
+            engine = engine or Engine()
+            self._checked = check(self._record, estimates(self._record, engine, ess=False), engine, of_run)
+        return self._checked
+
+    def _same_draws(self, record: Record, labelling: str | None = None) -> Result:
+        result = Result(record, labelling)
+        result._checked = self._checked
+        return result
+
+    def _verdict_to_show(self) -> tuple[str, Sequence[str]]:
+        """A result must show itself also where its draws can no longer be read."""
+        try:
+            checked = self._checks()
+        except (InputError, RunError, OSError) as error:
+            return f"The result could not be checked. {error}", ()
+        return checked.diagnostics.verdict, checked.warnings
 
     def _warn_of_cut(self, cut: int) -> None:
         if cut:
@@ -278,15 +301,17 @@ class Result:
             warnings.warn(message, RelabellingWarning, stacklevel=3)
 
     def __repr__(self) -> str:
-        return result_text(self._record)
+        return result_text(self._record, *self._verdict_to_show())
 
     def _repr_html_(self) -> str:
-        return result_html(self._record)
+        return result_html(self._record, *self._verdict_to_show())
 
 
 def _members(record: Record, name: str) -> list[str]:
-    """The variable of this name, or else those of the numbered family."""
-    members = [each for each in record.info.get("composites", {}).get(name, ()) if each in record.posterior]
+    """The variable of this name, or else those of the numbered family or the rule."""
+    rule = record.info.get("rules", {}).get(name)
+    family = rule["members"] if rule else record.info.get("composites", {}).get(name, [])
+    members = [each for each in family if each in record.posterior]
     return [name] if name in record.posterior or not members else members
 
 

@@ -2,17 +2,26 @@
 
 from __future__ import annotations
 
+import re
+from collections import defaultdict
 from collections.abc import Mapping
+from itertools import compress
+from math import prod
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from dpivot._chain.sampling import together
+from dpivot._clustering.partitions.registry import needs_draws
 from dpivot._diagnostics.counts import steps
+from dpivot._diagnostics.groups import Entry, exchangeable, groups_along, selections
 from dpivot._errors import listing
 from dpivot._formatting import cell, counted, percent, plain
-from dpivot._relabel.open_groups.advice import auto_advice
+from dpivot._options import MethodOptions, as_list
+from dpivot._relabel.open_groups.advice import auto_advice, fixing_groups
 from dpivot._relabel.relabelling import Status
+from dpivot._spelling import option
+from dpivot._store.info import Info, moved_names
 from dpivot._store.raw_sample import chain_starts, stored
 from dpivot._store.record import Record
 from dpivot._store.scalars import by_interest, scalar_names
@@ -29,40 +38,66 @@ CLASHING_PAIRS = 0.05
 SHARED_UNITS, SHARED_UNITS_IF_ALIKE = 0.5, 0.2
 
 
-def few_kept(info: Mapping[str, Any]) -> str | None:
-    """The warning that under half the draws are kept, from a result's attributes alone."""
+def few_kept(info: Mapping[str, Any], has_modes: bool = False) -> str | None:
+    """The warning that under half the draws are kept, from a result's attributes alone.
+
+    Where the chains are in different modes, to keep more draws would pool those, so it is not advised.
+    """
     statuses = info["statuses"]
     draws, kept = sum(statuses), statuses[Status.KEPT] + statuses[Status.ASSIGNED]
     if 2 * kept >= draws:
         return None
     settings = info.get("settings", {})
-    if settings.get("groups") == "auto":
-        cause, remedy = "have two groups in one component", ""
-    elif (
-        statuses[Status.MORE_COMPONENTS] + statuses[Status.FEWER_COMPONENTS]
-        >= statuses[Status.PIVOTS_COLLIDE]
-    ):
-        cause = f"do not have exactly {counted(info['groups'], 'non-empty component')}"
-        # Unless the user set it, the number of groups is already the most frequent one.
-        remedy = "another `--groups`, or " if settings.keys() & {"groups", "pivots", "partition"} else ""
-    elif _is_judged_by_probabilities(info):
-        cause, remedy = (
-            "give two pivots the same label, as labels drawn from unsure probabilities often do",
-            "",
-        )
-    else:
-        cause = "give two pivots the same label"
-        searched = not settings.keys() & {"criterion", "pivots"}
-        remedy = (
-            "fewer `--groups`, another `--partition`, or "
-            if searched
-            else "`--criterion auto`, fewer `--groups`, or "
-        )
-    return (
+    cause, remedies = _cause_of_dropping(info)
+    text = (
         f"Only {kept:,} of {draws:,} draws ({percent(kept, draws)}) are kept, so the estimates can be much "
-        f"narrower than the posterior. Most dropped draws {cause}. Try {remedy}`--keep-all` to assign the "
-        f"dropped draws too.{auto_advice(info.get('details', {}), draws)}"
+        f"narrower than the posterior. Most dropped draws {cause}."
     )
+    if has_modes:
+        return text
+    if not settings.get("keep_all"):
+        remedies.append("`--keep-all` to assign the dropped draws too")
+    if remedies:
+        text += f" Try {', '.join(remedies[:-1])}{', or ' if len(remedies) > 1 else ''}{remedies[-1]}."
+    return text if settings.get("groups") == "auto" else text + auto_advice(info.get("details", {}), draws)
+
+
+def _cause_of_dropping(info: Mapping[str, Any]) -> tuple[str, list[str]]:
+    """Why most dropped draws are dropped, and the changes to the options that may keep more."""
+    statuses, settings = defaultdict(int, enumerate(info["statuses"])), info.get("settings", {})
+    miscounted = statuses[Status.MORE_COMPONENTS] + statuses[Status.FEWER_COMPONENTS]
+    collisions, fixing = statuses[Status.PIVOTS_COLLIDE], _option_that_fixes_groups(info)
+    if statuses[Status.OTHER_LABELLING] > miscounted + collisions + statuses[Status.GROUPS_MERGED]:
+        return "are dropped by another labelling", []
+    if settings.get("groups") == "auto":
+        return "have two groups in one component", []
+    if miscounted >= collisions:
+        cause = f"do not have exactly {counted(info['groups'], 'non-empty component')}"
+        if fixing:
+            return cause, [f"leaving out {fixing}"]
+        # Unless the user set it, the number of groups is already the most frequent one.
+        is_set = "groups" in settings or needs_draws(settings.get("partition"))
+        return cause, ["another `--groups`"] if is_set else []
+    if _is_judged_by_probabilities(info):
+        return "give two pivots the same label, as labels drawn from unsure probabilities often do", []
+    remedies = [f"leaving out {fixing}"] if fixing else ["fewer `--groups`"]
+    if "pivots" not in settings:
+        if settings.get("criterion", "auto") != "auto":
+            remedies.insert(0, "`--criterion auto`")
+        elif not fixing:
+            remedies.append("another `--partition`")
+    return "give two pivots the same label", remedies
+
+
+def _option_that_fixes_groups(info: Mapping[str, Any]) -> str | None:
+    settings = info.get("settings", {})
+    return fixing_groups(settings.get("pivots"), settings.get("partition", MethodOptions.partition))
+
+
+def without_keep_all(warning: str) -> str:
+    """A warning of the run without its sentences that advise keeping all draws, which would pool modes."""
+    first, *rest = re.split(r"(?<=\.) (?=[A-Z])", warning)
+    return " ".join([first, *(sentence for sentence in rest if "--keep-all" not in sentence)])
 
 
 def many_assigned(info: Mapping[str, Any], counts: Mapping[str, int]) -> str | None:
@@ -79,25 +114,29 @@ def _is_judged_by_probabilities(info: Mapping[str, Any]) -> bool:
     return info.get("details", {}).get("judged_by") == "probabilities"
 
 
-def rare_groups(info: Mapping[str, Any], occupied: Mapping[int, int]) -> str | None:
+def rare_groups(info: Info, occupied: Mapping[int, int]) -> str | None:
     groups, draws = info["groups"], sum(occupied.values())
-    if occupied.get(groups, 0) >= RARE_SHARE * draws or info.get("settings", {}).get("groups") == "auto":
+    # A class that stays in place may well be empty.
+    fitting = sum(occupied.get(number, 0) for number in range(len(exchangeable(info)), groups + 1))
+    if fitting >= RARE_SHARE * draws or info.get("settings", {}).get("groups") == "auto":
         return None
     usual = max(occupied, key=lambda number: (occupied[number], number))
+    fixing = _option_that_fixes_groups(info)
+    instead = f" in place of {fixing}" if fixing else ""
     if occupied[usual] < RARE_SHARE * draws:
         remedy = (
             f"No number is common (they run from {min(occupied)} to {max(occupied)}), so use `--groups "
-            "auto`, or the command dpivot clusters. Neither needs a fixed number."
+            f"auto`{instead}, or the command dpivot clusters. Neither needs a fixed number."
         )
     else:
         mend = (
-            f"Try `--groups {usual}`"
+            f"Try `--groups {usual}`{instead}"
             if info["method"] == "pivotal"
             else "Distrust the groups that are often empty"
         )
         remedy = f"Most often there are {usual} ({percent(occupied[usual], draws)}). {mend}."
     return (
-        f"The chain rarely has {counted(groups, 'group')}: {percent(occupied.get(groups, 0), draws)} of the "
+        f"The chain rarely has {counted(groups, 'group')}: {percent(fitting, draws)} of the "
         f"draws have that many non-empty components. {remedy}"
     )
 
@@ -156,10 +195,19 @@ def _chains(names: list[int | str]) -> str:
 
 
 def overlapping_groups(record: Record, estimates: pd.DataFrame) -> str | None:
-    """Pairs of groups that no parameter tells apart and that share their units, as far as each is known."""
-    if "certainty" in record.relabelling:  # the method has judged the overlap itself, draw by draw
+    """Pairs of groups that no parameter tells apart and that share their units, as far as each is known.
+
+    A class that stays in place is meant to overlap the others, as outliers do.
+    """
+    groups = exchangeable(record.info)
+    # With a certainty, the method has judged the overlap itself, draw by draw.
+    if "certainty" in record.relabelling or len(groups) < 2:
         return None
-    alike, shared = _alike(record, estimates), _shared_units(record)
+    alike = _alike(record, estimates)
+    if alike is not None and not np.triu(alike, 1).any():
+        return None  # before the membership is read, for which a lazy result needs a pass
+    if (shared := _shared_units(record)) is not None:
+        shared = shared[np.ix_(groups, groups)]
     if alike is not None and shared is not None:
         overlap, sign = (
             alike & (shared > SHARED_UNITS_IF_ALIKE),
@@ -171,7 +219,8 @@ def overlapping_groups(record: Record, estimates: pd.DataFrame) -> str | None:
         overlap, sign = shared > SHARED_UNITS, "share many of their units"
     else:
         return None
-    if not (pairs := [f"({first}, {second})" for first, second in np.argwhere(np.triu(overlap, 1))]):
+    pairs = [f"({groups[first]}, {groups[second]})" for first, second in np.argwhere(np.triu(overlap, 1))]
+    if not pairs:
         return None
     return (
         f"Some components still overlap after relabelling: the groups {listing(pairs, 4)} {sign}. "
@@ -180,27 +229,53 @@ def overlapping_groups(record: Record, estimates: pd.DataFrame) -> str | None:
 
 
 def _alike(record: Record, estimates: pd.DataFrame) -> np.ndarray | None:
-    """Whether the 90% intervals of two groups meet in every parameter; None unless the table has them all."""
-    info, tables = record.info, []
-    for name in by_interest(record.posterior, (), info["input"].get("units")):
-        if len(axes := info["permuted"].get(name, [])) == 1:
-            if (shape := record.posterior[name].shape) and np.prod(shape) > len(estimates):
-                return None
-            tables.append(np.moveaxis(np.reshape(scalar_names(record, name), shape), axes[0], 0))
-    for members in info.get("composites", {}).values():
-        if len(present := [name for name in members if name in record.posterior]) == info["groups"]:
-            if np.prod(record.posterior[present[0]].shape) > len(estimates):
-                return None
-            tables.append(np.array([scalar_names(record, name) for name in present]))
-    if not tables:
+    """Whether the 90% intervals of two exchangeable groups meet in every parameter.
+
+    None unless the table has them all.
+    """
+    if not (entries := _entries_by_group(record, len(estimates))) or not entries[0]:
         return None
-    names = np.hstack([table.reshape(info["groups"], -1) for table in tables])
+    variables = {entry.variable for row in entries for entry in row}
+    scalars = {name: scalar_names(record, name, len(estimates)) for name in variables}
+    if any(entry.position >= len(scalars[entry.variable]) for row in entries for entry in row):
+        return None
+    names = np.array([[scalars[entry.variable][entry.position] for entry in row] for row in entries])
     rows = estimates[~estimates.index.duplicated()].reindex(names.ravel())
     low, high = (rows[column].to_numpy().reshape(names.shape) for column in ("q5", "q95"))
     if not np.isin(names, estimates.index).all() or np.isnan(low).all():
         return None
+    is_complement = np.array([[entry.is_complement for entry in row] for row in entries])
+    low, high = np.where(is_complement, 1 - high, low), np.where(is_complement, 1 - low, high)
     below = (high[:, None] < low).any(axis=2)
-    return ~(below | below.T)
+    is_compared = (~np.isnan(low[:, None]) & ~np.isnan(low)).any(axis=2)
+    return is_compared & ~(below | below.T)
+
+
+def _entries_by_group(record: Record, most: int) -> list[list[Entry]] | None:
+    """The scalars of each exchangeable group. None if a parameter has more than `most` of them."""
+    info, posterior = record.info, record.posterior
+    small, tables = by_interest(posterior, (), info["input"].get("units")), {}
+    for name in small:
+        if len(axes := info["permuted"].get(name, [])) == 1:
+            if (size := prod(posterior[name].shape)) > most:
+                return None
+            positions = np.moveaxis(np.arange(size).reshape(posterior[name].shape), axes[0], 0)
+            tables[name] = [[Entry(name, at) for at in row.ravel().tolist()] for row in positions]
+    for name, members in info.get("composites", {}).items():
+        if present := [member for member in members if member in posterior]:
+            if (size := prod(posterior[present[0]].shape)) > most:
+                return None
+            tables[name] = [[Entry(member, at) for at in range(size)] for member in present]
+    for name, table in selections(info).items():
+        if {entry.variable for row in table for entry in row} <= set(small):
+            tables[name] = table
+    entries: dict[int, list[Entry]] = {group: [] for group in exchangeable(info)}
+    for name, table in tables.items():
+        by_group = dict(zip(groups_along(info, name, len(table)), table, strict=True))
+        if by_group.keys() >= entries.keys():
+            for group, row in entries.items():
+                row += by_group[group]
+    return list(entries.values())
 
 
 def _shared_units(record: Record) -> np.ndarray | None:
@@ -215,11 +290,36 @@ def _shared_units(record: Record) -> np.ndarray | None:
     return products / np.maximum(np.outer(norms, norms), np.finfo(float).tiny)
 
 
-def unmixed(estimates: pd.DataFrame) -> str | None:
+def unmixed(record: Record, estimates: pd.DataFrame) -> str | None:
+    """The scalars with a high R-hat, apart from those of doubtful variables, which have their own warning."""
     if "r_hat" not in estimates or (high := estimates["r_hat"][estimates["r_hat"] > HIGH_R_HAT]).empty:
         return None
-    return (
+    owners, states = [_variable_of(record, row) for row in high.index], record.info.get("states", {})
+    is_new = [states.get(name) != "doubtful" for name in owners]
+    if (high := high[is_new]).empty:
+        return None
+    text = (
         f"R-hat is still above {HIGH_R_HAT} after relabelling for {listing(map(plain, high.index), 4)} "
-        f"(up to {cell('r_hat', high.max())}). Sample for longer or raise `--burn-in`; and check that every "
-        "variable with a component axis was permuted, or name it with `--permute`."
+        f"(up to {cell('r_hat', high.max())}). Sample for longer or raise `--burn-in`."
     )
+    for name in dict.fromkeys(compress(owners, is_new)):
+        if (axis := _axis_to_permute(record, name)) is not None:
+            flag = option("permute", f"{name}:{axis}")
+            return f"{text} If {plain(name)} has an entry for each component, add `{flag}`."
+    return text
+
+
+def _variable_of(record: Record, row: str) -> str:
+    """The variable of a row of the estimates. Its name and its coordinates may hold brackets themselves."""
+    while row not in record.posterior and "[" in row:
+        row = row.rpartition("[")[0]
+    return row
+
+
+def _axis_to_permute(record: Record, name: str) -> int | None:
+    """An axis as long as the components, of a variable that was passed through and that no option names."""
+    info, excluded = record.info, record.info.get("settings", {}).get("no_permute", [])
+    if name in moved_names(info) or name in as_list(excluded) or "labellings" in info:
+        return None
+    components, shape = info["input"].get("components", info["groups"]), record.posterior[name].shape
+    return shape.index(components) if components in shape else None

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dpivot._chain.variable import BLOCK_BYTES, Variable
+from dpivot._diagnostics.groups import NO_PIVOT
 from dpivot._diagnostics.passes import COUNTING_SWITCHES
 from dpivot._engine.passes import Block, Engine, Tally
 from dpivot._relabel.relabelling import Status, is_kept
@@ -139,7 +140,10 @@ def occupied_counts(record: Record) -> dict[int, int]:
 def worst_collision(record: Record) -> dict[str, Any] | None:
     """The two pivots that share a label in the most draws."""
     collisions, pivots = record.array("collisions"), record.array("pivots")
-    if collisions is None or pivots is None or not (pairs := np.triu(collisions, 1)).any():
+    if collisions is None or pivots is None:
+        return None
+    has_pivot = pivots != NO_PIVOT
+    if not (pairs := np.triu(collisions, 1) * np.outer(has_pivot, has_pivot)).any():
         return None
     groups = [int(group) for group in np.unravel_index(pairs.argmax(), pairs.shape)]
     return {"groups": groups, "pivots": pivots[groups].tolist(), "draws": int(pairs.max())}

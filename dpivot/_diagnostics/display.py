@@ -1,14 +1,15 @@
-"""How a chain and a result show themselves, as text and in a notebook. Neither reads a draw."""
+"""How a chain and a result show themselves, as text and in a notebook."""
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from html import escape
 
 from dpivot._chain.variable import Variable
-from dpivot._diagnostics.checks import few_kept
+from dpivot._diagnostics.groups import pivot_names, staying_lines
+from dpivot._diagnostics.verdict import unsettled
 from dpivot._errors import listing
-from dpivot._formatting import counted, percent, plain
+from dpivot._formatting import counted, percent, plain, with_state
 from dpivot._model.interpret import Model
 from dpivot._model.rules import Permute, named_axes
 from dpivot._spelling import for_python
@@ -28,12 +29,12 @@ def chain_html(model: Model) -> str:
     return _html("dpivot.Chain", *_chain(model))
 
 
-def result_text(record: Record) -> str:
-    return _text("dpivot.Result", *_result(record))
+def result_text(record: Record, verdict: str, warnings: Sequence[str]) -> str:
+    return _text("dpivot.Result", *_result(record, verdict, warnings))
 
 
-def result_html(record: Record) -> str:
-    return _html("dpivot.Result", *_result(record))
+def result_html(record: Record, verdict: str, warnings: Sequence[str]) -> str:
+    return _html("dpivot.Result", *_result(record, verdict, warnings))
 
 
 def _chain(model: Model) -> tuple[Facts, Facts]:
@@ -53,12 +54,13 @@ def _chain(model: Model) -> tuple[Facts, Facts]:
         "a component",
     )
     roles |= {each.allocation_name: "allocations" for each in model.mixtures if each.allocation_name}
-    return facts + [("note", for_python(note)) for note in model.notes], _variables(
-        mixture.variables, roles, ""
-    )
+    listed = _listed(mixture.variables, roles, MOST_VARIABLES)
+    rows = [(_with_shape(name, mixture.variables[name]), roles.get(name, "")) for name in listed]
+    facts += [("note", for_python(note)) for note in model.notes]
+    return facts, rows + _more(len(mixture.variables) - len(listed))
 
 
-def _result(record: Record) -> tuple[Facts, Facts]:
+def _result(record: Record, verdict: str, warnings: Sequence[str]) -> tuple[Facts, Facts]:
     info = record.info
     draws, chains = sum(chain["draws"] for chain in info["chains"]), counted(len(info["chains"]), "chain")
     views = {
@@ -71,15 +73,19 @@ def _result(record: Record) -> tuple[Facts, Facts]:
     ]
     for which, view in views.items():
         if (pivots := view.array("pivots")) is not None:
-            facts.append((f"pivots{which}", listing(pivots.tolist(), 20)))
-    if warning := few_kept(info):
-        facts.append(("warning", for_python(warning)))
+            facts.append((f"pivots{which}", listing(pivot_names(pivots.tolist()), 20)))
+        facts += [(f"fixed{which}", line) for line in staying_lines(view.info)]
+    facts.append(("verdict", verdict))
+    facts += [("warning", " ".join(map(str.strip, for_python(text).split("\n")))) for text in warnings]
     facts.append(("next", ".summary(), .diagnostics(), .to_arviz(), dpivot.report(), dpivot.plots"))
     return facts, variable_roles(record)
 
 
 def variable_roles(record: Record, most: int = MOST_VARIABLES) -> Facts:
-    """Each posterior variable with its shape, and what relabelling did to it."""
+    """Each posterior variable with its shape, its state, and what relabelling did to it.
+
+    Variables that are doubtful or not examined are always listed, whatever their section.
+    """
     info = record.info
     roles = _roles(info)
     if "labellings" in info:
@@ -89,14 +95,33 @@ def variable_roles(record: Record, most: int = MOST_VARIABLES) -> Facts:
             for key in roles
         }
     roles |= dict.fromkeys(allocation_names(info), "allocations, relabelled")
-    return _variables(record.posterior, roles, "passed through", most)
+    variables, in_doubt = dict(record.posterior), unsettled(info)
+    for name in in_doubt:
+        section, _, within = name.rpartition("/")
+        if within in record.sections.get(section, {}):
+            variables[name] = record.sections[section][within]
+    states, reasons = info.get("states", {}), info.get("state_reasons", {})
+    listed = _listed(variables, roles, most, in_doubt)
+    # Those in doubt may include a variable that the result has under another name.
+    listed += [name for name in in_doubt if name not in variables]
+    rows = [
+        (
+            _with_shape(name, variables.get(name)),
+            with_state(states.get(name), roles.get(name, "passed through"), reasons.get(name)),
+        )
+        for name in listed
+    ]
+    return rows + _more(len(variables.keys() - set(listed)))
 
 
 def _roles(info: Info) -> dict[str, str]:
     roles = {name: f"permuted on {named_axes(axes)}" for name, axes in info["permuted"].items() if axes}
     roles |= _member_roles(info.get("composites", {}), "permuted as a component")
-    roles |= {member: rule["role"] for rule in info.get("rules", {}).values() for member in rule["members"]}
-    return roles
+    by_rules: dict[str, dict[str, None]] = {}
+    for rule in info.get("rules", {}).values():
+        for member in rule["members"]:
+            by_rules.setdefault(member, {})[rule["role"]] = None
+    return roles | {member: "; ".join(each) for member, each in by_rules.items()}
 
 
 def _member_roles(composites: Mapping[str, Collection[str]], role: str) -> dict[str, str]:
@@ -107,17 +132,23 @@ def _member_roles(composites: Mapping[str, Collection[str]], role: str) -> dict[
     }
 
 
-def _variables(
-    variables: Mapping[str, Variable], roles: Mapping[str, str], otherwise: str, most: int = MOST_VARIABLES
-) -> Facts:
-    rows = []
-    for name in sorted(variables, key=lambda name: name not in roles)[:most]:
-        each = variables[name]
-        sizes = ", ".join(f"{dim}: {size:,}" for dim, size in zip(each.dims, each.shape, strict=True))
-        rows.append((f"{name} ({sizes})" if sizes else name, roles.get(name, otherwise)))
-    if len(variables) > most:
-        rows.append((f"and {len(variables) - most:,} more", ""))
-    return rows
+def _listed(
+    names: Collection[str], roles: Collection[str], most: int, always: Collection[str] = ()
+) -> list[str]:
+    """The first `most` names, those with a role before the others, and any that must `always` be shown."""
+    ordered = sorted(names, key=lambda name: name not in roles)
+    return [name for place, name in enumerate(ordered) if place < most or name in always]
+
+
+def _with_shape(name: str, variable: Variable | None) -> str:
+    if variable is None or not variable.shape:
+        return name
+    sizes = ", ".join(f"{dim}: {size:,}" for dim, size in zip(variable.dims, variable.shape, strict=True))
+    return f"{name} ({sizes})"
+
+
+def _more(count: int) -> Facts:
+    return [(f"and {count:,} more", "")] if count else []
 
 
 def _text(title: str, facts: Facts, variables: Facts) -> str:

@@ -15,6 +15,7 @@ from dpivot._diagnostics.dropped import add_all_draws
 from dpivot._diagnostics.passes import SUMMARISING
 from dpivot._engine.passes import Block, Engine, Tally
 from dpivot._errors import listing
+from dpivot._formatting import percent
 from dpivot._store.info import allocation_names, moved_names
 from dpivot._store.raw_sample import MOST_DRAWS, chain_starts, raw_values, stored, windows_per_chain
 from dpivot._store.record import Record
@@ -58,10 +59,12 @@ def estimates(
         # Sums measured from the first draw lose no digits to a large mean, and give a constant an sd of 0.
         origin = np.nan_to_num(_scalars(sizes, Block(0, 1, variables))[:, 0], posinf=0, neginf=0)
         totals = engine.sweep(SUMMARISING.title, partial(_scan, sizes, samples, origin), variables)
+        present = len(record) - totals["absent"]
         with np.errstate(all="ignore"):
             sums, squares = totals["sums"]
-            frame["mean"] = origin + sums / len(record)
-            frame["sd"] = np.sqrt(np.maximum(0, squares - sums**2 / len(record)) / (len(record) - 1))
+            frame["mean"] = origin + sums / present
+            frame["sd"] = np.sqrt(np.maximum(0, squares - sums**2 / present) / (present - 1))
+        notes += _absence_notes(names, present, len(record))
         notes += _add_quantiles(frame, totals["spread"], len(record))
         if mixing:
             edges = np.searchsorted(samples["runs"](), np.cumsum([0, *lengths]))
@@ -110,7 +113,7 @@ def _scan(
     origin: np.ndarray,
     blocks: Iterator[Block],
 ) -> Tally:
-    sums = np.zeros((2, len(origin)))
+    sums, absent = np.zeros((2, len(origin))), np.zeros(len(origin), np.int64)
     samples = {name: sampler() for name, sampler in samplers.items()}
     rows: dict[str, list[np.ndarray]] = {name: [] for name in samples}
     for block in blocks:
@@ -121,8 +124,16 @@ def _scan(
             rows[name].append(wanted[:, positions[low:high] - block.start].T)
         with np.errstate(all="ignore"):
             values -= origin[:, None]
-            sums += values.sum(axis=1), np.einsum("ij,ij->i", values, values)
-    return Tally({"sums": sums}, {name: np.concatenate(parts) for name, parts in rows.items()})
+            totals = values.sum(axis=1)
+            for row in np.flatnonzero(np.isnan(totals)):
+                is_absent = np.isnan(values[row])
+                values[row, is_absent] = 0
+                absent[row] += np.count_nonzero(is_absent)
+                totals[row] = values[row].sum()
+            sums += totals, np.einsum("ij,ij->i", values, values)
+    return Tally(
+        {"sums": sums, "absent": absent}, {name: np.concatenate(parts) for name, parts in rows.items()}
+    )
 
 
 def _scalars(sizes: Mapping[str, int], block: Block) -> np.ndarray:
@@ -134,12 +145,30 @@ def _scalars(sizes: Mapping[str, int], block: Block) -> np.ndarray:
     return values
 
 
+def _absence_notes(names: Sequence[str], present: np.ndarray, draws: int) -> list[str]:
+    """Names the scalars that are NaN in some kept draws, by the share of the draws that have them."""
+    by_share: dict[str, list[str]] = {}
+    for row in np.flatnonzero(present < draws).tolist():
+        by_share.setdefault(percent(present[row], draws), []).append(names[row])
+    if not by_share:
+        return []
+    shares = "; ".join(f"{listing(rows, MOST_ROWS)} in {share}" for share, rows in by_share.items())
+    return [
+        f"Some scalars are present in only a share of the kept draws, which their estimates use: {shares}."
+    ]
+
+
 def _add_quantiles(frame: pd.DataFrame, sample: np.ndarray, draws: int) -> list[str]:
     if len(sample) < min(draws, LEAST_QUANTILE_DRAWS):
         return ["There are too many rows for quantiles. Take them from result.posterior."]
     with np.errstate(all="ignore"):
         # One vectorised sort is faster than selecting each quantile from unsorted values.
-        frame[list(QUANTILES)] = np.quantile(np.sort(sample.T), list(QUANTILES.values()), axis=1).T
+        ordered, levels = np.sort(sample.T), list(QUANTILES.values())
+        quantiles = np.quantile(ordered, levels, axis=1).T
+        # NaN is sorted last, so these are the scalars that only some draws have.
+        for row in np.flatnonzero(np.isnan(ordered[:, -1]) & ~np.isnan(ordered[:, 0])):
+            quantiles[row] = np.nanquantile(ordered[row], levels)
+    frame[list(QUANTILES)] = quantiles
     if len(sample) == draws:
         return []
     return [f"The quantiles come from an even sample of {len(sample):,} of the {draws:,} kept draws."]

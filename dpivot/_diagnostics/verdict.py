@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from dpivot._diagnostics import checks
 from dpivot._diagnostics.checks import few_kept
@@ -11,15 +12,15 @@ from dpivot._diagnostics.counts import REASONS, count_fates, worst_collision
 from dpivot._engine.passes import Engine
 from dpivot._errors import listing
 from dpivot._formatting import counted, percent, plain
-from dpivot._spelling import for_command_line
+from dpivot._spelling import for_command_line, for_python, marked_again
+from dpivot._store.info import Info
 from dpivot._store.record import Record
 
 if TYPE_CHECKING:
     import pandas as pd
 
-__all__ = ["Diagnostics", "diagnose", "fact_lines", "few_kept"]
-
 MOST_OF_THE_DRAWS = 0.9
+SETTLED = ("aligned", "unchanged")
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,8 @@ class Diagnostics:
     verdict : str
         The outcome in a sentence or two.
     warnings : tuple of str
-        Each reason for doubt, with its remedy. Empty where no check found one.
+        Each reason for doubt, with its remedy, in which options are spelt as flags. Empty where no check
+        found one. Printing the diagnostics shows them with Python's keywords.
     counts : dict of str to int
         The ``draws`` read and ``kept``; those dropped for ``more_components``, ``fewer_components`` and
         ``pivots_collide``; the kept draws that all units ``assigned``, that relabelling ``moved``, and
@@ -45,6 +47,9 @@ class Diagnostics:
     labellings : dict of str to Diagnostics
         Where a model has several labellings, each one's own, by the name of its allocations. The counts above
         are then those of the first, and have ``other_labelling`` for the draws that only another one drops.
+    states : dict of str to str
+        For each variable: "aligned", "unchanged", "doubtful" or "not examined". Variables outside the
+        posterior are named like ``"section/name"``. Empty for a result that was stored without states.
 
     Examples
     --------
@@ -61,6 +66,7 @@ class Diagnostics:
     collision: dict[str, Any] | None
     occupied: dict[int, int]
     labellings: dict[str, Diagnostics] = field(default_factory=dict)
+    states: dict[str, str] = field(default_factory=dict)
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as JSON has them: ``chains`` is a list, in which each chain also has its ``name``."""
@@ -70,19 +76,36 @@ class Diagnostics:
             "occupied": {str(number): draws for number, draws in self.occupied.items()},
             "labellings": {name: each.to_dict() for name, each in self.labellings.items()},
         }
-        return {key: value for key, value in fields.items() if value or key != "labellings"}
+        return {key: value for key, value in fields.items() if value or key not in ("labellings", "states")}
 
     def __str__(self) -> str:
-        return "\n".join([self.verdict, *fact_lines(self), *(f"Warning: {each}" for each in self.warnings)])
+        warnings = (f"Warning: {for_python(marked_again(each))}" for each in self.warnings)
+        return "\n".join([self.verdict, *fact_lines(self), *warnings])
 
 
-def diagnose(record: Record, estimates: pd.DataFrame, engine: Engine | None = None) -> Diagnostics:
-    """Check a result. `estimates` is its default table, with or without R-hat."""
-    views, engine = record.labellings(), engine or Engine()
-    parts = {name: _diagnose_labelling(view, estimates, engine) for name, view in views.items()}
+class Checked(NamedTuple):
+    """The outcome of the checks. `warnings` are those of the diagnostics, with options between backticks."""
+
+    estimates: pd.DataFrame
+    diagnostics: Diagnostics
+    warnings: tuple[str, ...]
+
+
+def diagnose(record: Record, estimates: pd.DataFrame) -> Diagnostics:
+    return check(record, estimates, Engine()).diagnostics
+
+
+def check(record: Record, estimates: pd.DataFrame, engine: Engine, of_run: Sequence[str] = ()) -> Checked:
+    """Check a result. `estimates` is its default table, with or without R-hat.
+
+    `of_run` are the warnings of a run that has just ended. The result itself has them only as flags.
+    """
+    info, views = record.info, record.labellings()
+    parts = {name: _check_labelling(view, estimates, engine) for name, view in views.items()}
     first, *others = parts.values()
+    has_modes = any(part.has_modes for part in parts.values())
     of_labellings = list(first.warnings)
-    outcome = counted(record.info["groups"], "group")
+    outcome = counted(info["groups"], "group")
     if others:
         of_labellings = [
             f"Labelling {plain(name)}: {warning}" for name, part in parts.items() for warning in part.warnings
@@ -92,42 +115,95 @@ def diagnose(record: Record, estimates: pd.DataFrame, engine: Engine | None = No
         )
     # The warnings of the run come first, since they name variables that may be wrong.
     texts = [
-        *record.info.get("warnings", ()),
-        few_kept(record.info),
+        *(checks.without_keep_all(text) if has_modes else text for text in _run_warnings(info, of_run)),
+        few_kept(info, has_modes),
         *of_labellings,
-        checks.unmixed(estimates),
+        checks.unmixed(record, estimates),
     ]
-    warnings = tuple(for_command_line(text) for text in texts if text)
-    verdict = _verdict(first.counts, outcome, len(warnings), record.info.get("suspects", []))
-    return replace(first, verdict=verdict, warnings=warnings, labellings=parts if others else {})
+    warnings = tuple(dict.fromkeys(filter(None, texts)))
+    verdict = _verdict(first.diagnostics.counts, outcome, len(warnings), info)
+    # A labelling without a warning of its own is not cleared while something else is open.
+    is_open = bool(warnings or unsettled(info))
+    labellings = {
+        name: replace(part.diagnostics, verdict=verdict)
+        if is_open and not part.warnings
+        else part.diagnostics
+        for name, part in parts.items()
+    }
+    diagnostics = replace(
+        first.diagnostics,
+        verdict=verdict,
+        warnings=tuple(map(for_command_line, warnings)),
+        labellings=labellings if others else {},
+        states=dict(info.get("states", {})),
+    )
+    return Checked(estimates, diagnostics, warnings)
 
 
-def _diagnose_labelling(record: Record, estimates: pd.DataFrame, engine: Engine) -> Diagnostics:
+def _run_warnings(info: Info, of_run: Sequence[str]) -> list[str]:
+    """The stored warnings, and then any others of the run, each once and with its options marked."""
+    marked = {for_command_line(text): text for text in of_run if text != few_kept(info)}
+    texts = dict.fromkeys([*map(for_command_line, info.get("warnings", ())), *marked])
+    return [marked_again(marked.get(text, text)) for text in texts]
+
+
+class _Part(NamedTuple):
+    """What the checks say of one labelling. With `has_modes`, its chains seem to be in different modes."""
+
+    diagnostics: Diagnostics
+    warnings: tuple[str, ...]
+    has_modes: bool
+
+
+def _check_labelling(record: Record, estimates: pd.DataFrame, engine: Engine) -> _Part:
     chains, occupied = count_fates(record, engine)
     counts = {key: sum(each[key] for each in chains.values()) for key in next(iter(chains.values()))}
+    of_modes = (checks.lagging_chains(chains), checks.clashing_chains(record))
     texts = (
         checks.many_assigned(record.info, counts),
         checks.rare_groups(record.info, occupied),
-        checks.lagging_chains(chains),
-        checks.clashing_chains(record),
+        *of_modes,
         checks.overlapping_groups(record, estimates),
     )
-    warnings = tuple(for_command_line(text) for text in texts if text)
-    verdict = _verdict(counts, counted(record.info["groups"], "group"), len(warnings), [])
-    return Diagnostics(verdict, warnings, counts, chains, worst_collision(record), occupied)
+    warnings = tuple(filter(None, texts))
+    verdict = _verdict(counts, counted(record.info["groups"], "group"), len(warnings), {})
+    spelt = tuple(map(for_command_line, warnings))
+    diagnostics = Diagnostics(verdict, spelt, counts, chains, worst_collision(record), occupied)
+    return _Part(diagnostics, warnings, any(of_modes))
 
 
-def _verdict(counts: dict[str, int], groups: str, warnings: int, suspects: list[str]) -> str:
+def unsettled(info: Info) -> dict[str, str]:
+    """The state of each variable that is doubtful or was not examined."""
+    return {name: state for name, state in info.get("states", {}).items() if state not in SETTLED}
+
+
+def _verdict(counts: dict[str, int], groups: str, warnings: int, info: Info) -> str:
     kept, draws = counts["kept"], counts["draws"]
     cost = "every draw is" if kept == draws else f"{kept:,} of {draws:,} draws ({percent(kept, draws)}) are"
     outcome = f"{groups}; {cost} kept."
+    doubtful = [name for name, state in unsettled(info).items() if state == "doubtful"]
+    suspects = dict.fromkeys([*info.get("suspects", []), *doubtful])
+    doubt = f"{listing(map(plain, suspects))} may be wrong. " if suspects else ""
     if warnings:
         which = "warning" if warnings == 1 else f"{warnings} warnings"
-        doubt = f"{listing(map(plain, suspects))} may be wrong. " if suspects else ""
-        return f"{doubt}Read the {which} before you use this result. It has {outcome}"
+        return f"{doubt}Read the {which} before you use this result. {_unexamined(info)}It has {outcome}"
     if kept < MOST_OF_THE_DRAWS * draws:
         outcome += " The estimates describe those draws, and can be narrower than the posterior."
-    return f"No check raised a warning. The result has {outcome}"
+    opening = doubt + _unexamined(info) or "No check raised a warning. "
+    return f"{opening}The result has {outcome}"
+
+
+def _unexamined(info: Info) -> str:
+    """A sentence for each reason why variables were not examined."""
+    by_reason: dict[str, list[str]] = {}
+    for name, state in unsettled(info).items():
+        if state != "doubtful":
+            by_reason.setdefault(info.get("state_reasons", {}).get(name, ""), []).append(plain(name))
+    return "".join(
+        f"{listing(names)} {'was' if len(names) == 1 else 'were'} not examined"
+        f"{f' ({plain(reason)})' if reason else ''}. "
+        for reason, names in by_reason.items()
+    )
 
 
 def fact_lines(diagnostics: Diagnostics, most_chains: int = 8) -> list[str]:

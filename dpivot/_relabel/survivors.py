@@ -10,7 +10,7 @@ import numpy as np
 from dpivot._chain.variable import each_draw
 from dpivot._errors import InputError
 from dpivot._options import MethodOptions
-from dpivot._relabel.open_groups.advice import auto_advice
+from dpivot._relabel.open_groups.advice import auto_advice, fixing_groups
 from dpivot._relabel.outcome import Outcome
 from dpivot._relabel.relabelling import Relabelling, Status, is_kept
 
@@ -53,14 +53,17 @@ def require_survivors(outcomes: Sequence[Outcome], options: MethodOptions) -> No
     dropped = ", ".join(
         f"{statuses[status]:,} {cause}" for status, cause in causes.items() if statuses[status]
     )
-    remedies = []
+    remedies, fixing = [], fixing_groups(options.pivots, options.partition)
     if (usual := problem.census.groups(None)) != groups:
-        remedies.append(f"`--groups {usual}`, the most frequent number")
+        instead = f", in place of {fixing}" if fixing else ""
+        remedies.append(f"`--groups {usual}`, the most frequent number{instead}")
     if statuses[Status.PIVOTS_COLLIDE]:
-        is_auto = options.criterion == "auto" and options.pivots is None
-        remedies.append("fewer `--groups`" if is_auto else "the pivots of `--criterion auto`")
-    remedies.append("`--keep-all`, which assigns the dropped draws")
-    advice = auto_advice(worst.relabelling.details, problem.draws)
-    raise InputError(
-        f"No draw survives: of {problem.draws:,}, {dropped}. Try {'; or '.join(remedies)}.{advice}"
-    )
+        if options.pivots is None and options.criterion != "auto":
+            remedies.append("the pivots of `--criterion auto`")
+        else:
+            remedies.append(f"leaving out {fixing}" if fixing else "fewer `--groups`")
+    if not options.keep_all:
+        remedies.append("`--keep-all`, which assigns the dropped draws")
+    advice = f" Try {'; or '.join(remedies)}." if remedies else ""
+    advice += auto_advice(worst.relabelling.details, problem.draws)
+    raise InputError(f"No draw survives: of {problem.draws:,}, {dropped}.{advice}")

@@ -14,7 +14,8 @@ from dpivot._api.result import Result
 from dpivot._diagnostics.counts import REASONS, steps
 from dpivot._diagnostics.display import variable_roles
 from dpivot._diagnostics.estimates import estimates
-from dpivot._diagnostics.verdict import Diagnostics, diagnose, fact_lines
+from dpivot._diagnostics.groups import pivot_names, staying_lines
+from dpivot._diagnostics.verdict import Diagnostics, diagnose, fact_lines, unsettled
 from dpivot._engine.passes import Engine
 from dpivot._errors import listing
 from dpivot._formatting import HEADINGS, cell, counted, percent
@@ -44,7 +45,7 @@ def page(record: Record) -> str:
     ]
     title = f"Relabelling of {listing(names, 3)}" if names else "Relabelling"
     sections = [
-        _verdict(diagnostics, _command_to_replace(record)),
+        _verdict(diagnostics, _command_to_replace(record), bool(unsettled(record.info))),
         _estimates(frame),
     ]
     for name, result in Result(record).labellings.items():
@@ -65,14 +66,14 @@ def _command_to_replace(record: Record) -> list[str]:
     return [*repeat_command(record.info, str(record.sources[0]))[0], "--overwrite"]
 
 
-def _verdict(diagnostics: Diagnostics, command: list[str]) -> Html:
+def _verdict(diagnostics: Diagnostics, command: list[str], is_unsettled: bool) -> Html:
     items = [tag("li", message(with_command(warning, command))) for warning in diagnostics.warnings]
     warnings = tag("ul", *items) if items else ""
     return tag(
         "section",
         tag("p", diagnostics.verdict),
         warnings,
-        class_=f"verdict {'doubt' if warnings else 'sound'}",
+        class_=f"verdict {'doubt' if warnings or is_unsettled else 'sound'}",
     )
 
 
@@ -94,7 +95,7 @@ def _estimates(frame: pd.DataFrame) -> Html:
 
 def _draws(result: Result, diagnostics: Diagnostics) -> Html:
     items: list[tuple[str, list[str]]] = []
-    for line in fact_lines(diagnostics, most_chains=0):
+    for line in (*staying_lines(record_of(result).info), *fact_lines(diagnostics, most_chains=0)):
         if line.startswith(" "):
             items[-1][1].append(line.strip())
         else:
@@ -136,7 +137,7 @@ def _groups(result: Result) -> Html:
     columns: dict[str, Sequence[object]] = {"group": [_swatch(group) for group in range(groups)]}
     guide = "Membership is the share of kept draws that a group's units spend in it, on average."
     if pivots is not None:
-        columns["pivot"] = pivots.tolist()
+        columns["pivot"] = pivot_names(pivots.tolist())
         guide += " Pivots are positions of units, counted from 0."
     columns["units"] = [f"{size:,}" for size in sizes]
     columns["membership"] = [

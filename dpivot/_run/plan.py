@@ -146,7 +146,11 @@ class Plan:
         )
         where = "" if resources.client is None else " on the driver" if on_driver else " on each worker"
         remedies = [f"Allow more memory with `--memory-limit {-(-need // 2**20)}MiB` if the machine has it"]
-        if self.choices.matrix and BYTES_PER_CELL * (mixture.units or 0) ** 2 > need // 10:
+        options = self.choices.options
+        is_optional = self.choices.matrix and (
+            options.criterion in WITHOUT_MATRIX or options.pivots is not None
+        )
+        if is_optional and BYTES_PER_CELL * (mixture.units or 0) ** 2 > need // 10:
             remedies.append("add `--matrix none`")
         if any(variable.chunk_bytes > need // 10 for variable in mixture.variables.values()):
             remedies.append("save the input in smaller chunks")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, TypedDict
+from typing import Any, NotRequired, TypedDict
 
 
 class InputInfo(TypedDict, total=False):
@@ -30,6 +30,8 @@ class RuleInfo(TypedDict):
     members: list[str]
     axes: list[int]
     role: str
+    fixed: NotRequired[list[int]]
+    entries: NotRequired[list[list[list[Any]]]]
 
 
 class LabellingInfo(TypedDict, total=False):
@@ -42,6 +44,7 @@ class LabellingInfo(TypedDict, total=False):
     permuted: dict[str, list[int]]
     composites: dict[str, list[str]]
     rules: dict[str, RuleInfo]
+    fixed: list[int]
 
 
 class Info(LabellingInfo, total=False):
@@ -60,6 +63,8 @@ class Info(LabellingInfo, total=False):
     passed_through: list[str]
     summed: list[str]
     suspects: list[str]
+    states: dict[str, str]
+    state_reasons: dict[str, str]
     labellings: list[LabellingInfo]
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from dpivot._chain.sampling import evenly
 from dpivot._diagnostics.counts import steps
+from dpivot._diagnostics.groups import NO_PIVOT
 from dpivot._errors import InputError
 from dpivot._store.record import Record
 
@@ -33,7 +34,7 @@ class Order:
         return cls(
             np.lexsort((leaning, partition)),
             partition,
-            np.empty(0, int) if pivots is None else pivots,
+            np.empty(0, int) if pivots is None else pivots[pivots != NO_PIVOT],
             groups,
         )
 

@@ -50,7 +50,8 @@ def trace(
     var_name : str, optional
         By default the first parameter with a component axis. Of two such axes, the diagonal is shown.
     index : int or sequence of int, optional
-        The position along each of the parameter's other axes; 0 by default.
+        The position along each of the parameter's other axes; 0 by default. For components that are made
+        of single entries, the position among each group's numbers.
     before : bool
         Show the raw draws that the result holds a sample of, one colour for each component.
     ax : matplotlib.axes.Axes, optional
@@ -121,7 +122,8 @@ def density(
     var_name : str, optional
         By default the first parameter with a component axis. Of two such axes, the diagonal is shown.
     index : int or sequence of int, optional
-        The position along each of the parameter's other axes; 0 by default.
+        The position along each of the parameter's other axes; 0 by default. For components that are made
+        of single entries, the position among each group's numbers.
     before : bool
         Show the raw draws that the result holds a sample of, one colour for each component.
     ax : matplotlib.axes.Axes, optional
@@ -150,9 +152,8 @@ def density(
     edges = np.linspace(*_bulk(values), int(np.clip(2 * len(values) ** 0.5, 20, BINS)) + 1)
     ax = axes(ax)
     for column, each in zip(values.T, _colours(chosen, values), strict=True):
-        heights = np.histogram(column[np.isfinite(column)], edges)[0] / (
-            max(1, len(column)) * (edges[1] - edges[0])
-        )
+        present = max(1, np.count_nonzero(~np.isnan(column)))
+        heights = np.histogram(column[np.isfinite(column)], edges)[0] / (present * (edges[1] - edges[0]))
         ax.stairs(heights, edges, fill=True, color=each, alpha=0.25, linewidth=0)
         ax.stairs(np.where(heights > 0, heights, np.nan), edges, color=each, linewidth=1.1)
     _legend(ax, chosen, values, before)
@@ -171,13 +172,13 @@ def _title(before: bool) -> str:
 
 
 def _colours(chosen: Series, values: np.ndarray) -> list[str]:
-    return [colour(group) for group in range(values.shape[1])] if chosen.by_group else [INK]
+    return [colour(group) for group in chosen.groups_of(values)] if chosen.by_group else [INK]
 
 
 def _legend(ax: Axes, chosen: Series, values: np.ndarray, before: bool) -> None:
     if chosen.by_group:
         title = "label" if before else "group"
-        group_legend(ax, values.shape[1], "entry" if chosen.is_contrast else title)
+        group_legend(ax, chosen.groups_of(values), "entry" if chosen.is_contrast else title)
 
 
 def _bulk(values: np.ndarray) -> tuple[float, float]:

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from math import isqrt, prod
 
 import numpy as np
 
 from dpivot._chain.sampling import evenly, in_windows, read_at
+from dpivot._diagnostics.groups import Entry, exchangeable, groups_along, selections
 from dpivot._errors import InputError
 from dpivot._store.raw_sample import raw_values, stored
 from dpivot._store.record import Record
@@ -30,14 +31,21 @@ class Series:
     complemented: bool  # it is the weight of the first of two components, and the second has the rest
     is_flat: bool = False  # it is a matrix stored as one vector, and `axes` are those of the matrix
     is_contrast: bool = False  # it may lack the reference group, so its entries are not numbered as groups
+    entries: tuple[Entry, ...] = ()  # the scalar of each group, where a rule picks them one by one
+    groups: tuple[int | None, ...] = ()  # the group of each relabelled entry
 
     @property
     def by_group(self) -> bool:
-        return bool(self.axes) or len(self.members) > 1 or self.complemented
+        return bool(self.axes) or len(self.members) > 1 or self.complemented or bool(self.entries)
+
+    def groups_of(self, values: np.ndarray) -> list[int | None]:
+        """The group of each column of values. Raw draws may have more components, which follow in order."""
+        first = max((group for group in self.groups if group is not None), default=-1) + 1
+        return [*self.groups, *range(first, first + values.shape[1])][: values.shape[1]]
 
     @property
     def title(self) -> str:
-        parts = ["g"] if len(self.members) > 1 else []
+        parts = ["g"] if len(self.members) > 1 or self.entries else []
         parts += map(str, self._place("g"))
         return f"{self.name}[{', '.join(parts)}]" if parts else self.name
 
@@ -59,6 +67,17 @@ class Series:
         values = np.hstack(parts).astype(float)
         return np.hstack([values, 1 - values]) if self.complemented else values
 
+    def _picked(self, read: Callable[[str, np.ndarray], np.ndarray]) -> np.ndarray:
+        """The (draw, group) values of the `entries`. ``read(variable, flat positions)`` gives the draws."""
+        values: dict[Entry, np.ndarray] = {}
+        for name in self.members:
+            own = [entry for entry in self.entries if entry.variable == name]
+            columns = read(name, np.array([entry.position for entry in own])).astype(float).T
+            values |= dict(zip(own, columns, strict=True))
+        return np.column_stack(
+            [1 - values[each] if each.is_complement else values[each] for each in self.entries]
+        )
+
     def has_before(self, record: Record) -> bool:
         return all(raw_values(record, name) is not None for name in self.members)
 
@@ -71,6 +90,9 @@ class Series:
                 f"The result holds no raw draws of {self.name!r}, as it keeps those of small variables only. "
                 "Plot it without before=True."
             )
+        if self.entries:
+            flat = {name: each.reshape(len(each), -1) for name, each in zip(self.members, raw, strict=True)}
+            return positions, self._picked(lambda name, columns: flat[name][:, columns])
         return positions, self._joined(
             [each.reshape(len(each), -1)[:, self._columns(each.shape[1:])] for each in raw]
         )
@@ -83,6 +105,8 @@ class Series:
             positions = evenly(len(record), most)
         else:
             positions = in_windows([len(record)], min(most, max(16, MOST_BYTES // draw_bytes)), 16)
+        if self.entries:
+            return positions, self._picked(lambda name, at: read_at(record.posterior[name], positions, at))
         return positions, self._joined(
             [read_at(each, positions, self._columns(each.shape)) for each in variables]
         )
@@ -95,13 +119,32 @@ def _families(record: Record) -> dict[str, list[str]]:
     members |= {
         name: rule["members"] for name, rule in info.get("rules", {}).items() if rule["kind"] != "labels"
     }
-    owners = {member: name for name in members for member in members[name]}
-    names = dict.fromkeys(owners[name] for name in record.posterior if name in owners)
+    owners: dict[str, list[str]] = {}
+    for name in members:
+        for member in members[name]:
+            owners.setdefault(member, []).append(name)
+    names = dict.fromkeys(owner for name in record.posterior for owner in owners.get(name, ()))
     return {name: [each for each in members[name] if each in record.posterior] for name in names}
 
 
 def is_moved(record: Record, name: str) -> bool:
-    return name in _families(record)
+    return name in _families(record) or bool(_selected(record, name))
+
+
+def _selected(record: Record, name: str) -> list[tuple[Entry, ...]]:
+    """Each number that a selection of this name picks, or else picks from this variable, for every group."""
+    by_rule = {
+        rule: [
+            number
+            for number in zip(*entries, strict=True)
+            if all(entry.variable in record.posterior for entry in number)
+        ]
+        for rule, entries in selections(record.info).items()
+    }
+    if name in by_rule:
+        return by_rule[name]
+    numbers = [number for each in by_rule.values() for number in each]
+    return [number for number in numbers if any(entry.variable == name for entry in number)]
 
 
 def parameter_names(record: Record) -> list[str]:
@@ -120,6 +163,8 @@ def series(record: Record, name: str | None, index: int | Sequence[int] | None) 
             )
         name = names[0]
     info = record.info
+    if numbers := _selected(record, name):
+        return _selected_series(record, name, numbers, index)
     members = tuple(_families(record).get(name, [name]))
     require_numeric(record.posterior, members[0])
     shape, groups = record.posterior[members[0]].shape, info["groups"]
@@ -127,10 +172,33 @@ def series(record: Record, name: str | None, index: int | Sequence[int] | None) 
     kind = rule["kind"] if rule else None
     axes = tuple(rule["axes"] if rule else info["permuted"].get(name, ()))
     if kind == "flat":
-        shape = tuple(groups if axis in axes else shape[0] // groups for axis in range(2))
+        count = groups if shape[0] % groups == 0 else len(exchangeable(info))
+        shape = tuple(count if axis in axes else shape[0] // count for axis in range(2))
     elif composite or members != (name,) or not shape or kind == "labels":
         axes = ()
     free = tuple(size for axis, size in enumerate(shape) if axis not in axes)
+    is_weight = len(composite) == 1 and len(exchangeable(info)) == 2
+    length = 2 if is_weight else min((shape[axis] for axis in axes), default=len(members))
+    along = () if kind == "contrast" else tuple(groups_along(info, name, length))
+    place = _position(name, index, free)
+    return Series(
+        name, members, axes, free, place, is_weight, kind == "flat", kind == "contrast", groups=along
+    )
+
+
+def _selected_series(
+    record: Record, name: str, numbers: list[tuple[Entry, ...]], index: int | Sequence[int] | None
+) -> Series:
+    free = (len(numbers),) if len(numbers) > 1 or (index is not None and np.size(index)) else ()
+    place = _position(name, index, free)
+    entries = numbers[place[0] if place else 0]
+    members = tuple(dict.fromkeys(entry.variable for entry in entries))
+    along = tuple(groups_along(record.info, name, len(entries)))
+    return Series(name, members, (), free, place, False, entries=entries, groups=along)
+
+
+def _position(name: str, index: int | Sequence[int] | None, free: tuple[int, ...]) -> tuple[int, ...]:
+    """The user's `index`, checked against the lengths of the axes that do not hold components."""
     place = (0,) * len(free) if index is None else tuple(np.atleast_1d(index).tolist())
     if len(place) != len(free) or not all(at in range(size) for at, size in zip(place, free, strict=True)):
         remedy = (
@@ -139,7 +207,4 @@ def series(record: Record, name: str | None, index: int | Sequence[int] | None) 
             else "Leave it out."
         )
         raise InputError(f"{name!r} has no index {index}. {remedy}")
-    is_weight = len(composite) == 1 and groups == 2
-    return Series(
-        name, members, axes, free, tuple(map(int, place)), is_weight, kind == "flat", kind == "contrast"
-    )
+    return tuple(map(int, place))

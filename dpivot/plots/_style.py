@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
 from matplotlib import colormaps
@@ -26,7 +26,9 @@ LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 MOST_IN_LEGEND = 12
 
 
-def colour(group: int) -> str:
+def colour(group: int | None) -> str:
+    if group is None:
+        return MUTED
     if group < len(PALETTE):
         return PALETTE[group]
     # Steps of the golden ratio keep neighbouring groups far apart on the map.
@@ -86,9 +88,13 @@ def percentages(ax: Axes) -> None:
     ax.yaxis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:g}%"))
 
 
-def group_legend(ax: Axes, count: int, title: str = "group") -> None:
-    if 1 < count <= MOST_IN_LEGEND:
-        handles = [Patch(color=colour(group), label=str(group)) for group in range(count)]
+def group_legend(ax: Axes, groups: Sequence[int | None], title: str = "group") -> None:
+    """None stands for entries that stay in place and belong to no group."""
+    if 1 < len(groups) <= MOST_IN_LEGEND:
+        handles = [
+            Patch(color=colour(group), label="fixed" if group is None else str(group))
+            for group in dict.fromkeys(groups)
+        ]
         ax.legend(
             handles=handles,
             title=title,

@@ -158,7 +158,7 @@ def membership(result: Result, *, ax: Axes | None = None) -> Axes:
     percentages(ax)
     ax.spines["left"].set_bounds(0, 1)
     whole_numbers(ax, ticks=4)
-    group_legend(ax, order.groups)
+    group_legend(ax, range(order.groups))
     return label(
         ax, titled("Membership", result), f"units by group{_pivot_key(order)}", "share of kept draws"
     )
@@ -222,7 +222,7 @@ def data(
         size = np.clip(5_000 / len(units), 3, 18)
         ax.scatter(table[units, 0], table[units, 1], size, colours, linewidths=0, rasterized=True)
         _mark(ax, table[order.pivots, 0], table[order.pivots, 1], order.partition[order.pivots])
-    group_legend(ax, order.groups)
+    group_legend(ax, range(order.groups))
     y_label = names[1] if len(names) > 1 else "units"
     return label(ax, titled(f"Data by group{_pivot_key(order)}", result), names[0], y_label)
 

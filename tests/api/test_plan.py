@@ -58,6 +58,12 @@ def test_a_job_that_cannot_fit_is_refused_before_it_starts(tmp_path):
     assert not titles and not list(tmp_path.iterdir())
 
 
+def test_the_matrix_is_not_advised_against_where_the_criterion_needs_it():
+    with pytest.raises(dpivot.InputError, match="would take about") as refusal:
+        dpivot.relabel(lazy_chain(10, 50_000, 10), memory_limit="2GiB", matrix="full", criterion="mus")
+    assert "matrix=" not in str(refusal.value)
+
+
 def test_memory_does_not_grow_with_the_draws_unless_they_must_be_gathered(tmp_path):
     chain = lazy_chain(10**9, 100, 10**5)
     assert inspect(dpivot.open_chain(chain), {"memory_limit": "2GiB"})["plan"]["memory"] < 2**30

@@ -16,7 +16,7 @@ from typer.testing import CliRunner
 
 import dpivot
 from dpivot._cli import app
-from dpivot._cli.terminal import session
+from dpivot._cli.terminal import Terminal, session
 from dpivot._kernels.jit import CompileNotice
 from dpivot._storage.location import Location
 from tests import oracle
@@ -107,6 +107,33 @@ def test_a_failed_run_exits_with_1_and_says_how_to_go_on(run, monkeypatch):
     run("verify out.zarr")
     os.remove("out.zarr/posterior/z/c/0/0")
     assert run("verify out.zarr", 1).stdout == "posterior/z/c/0/0: missing\n"
+
+
+def test_relabel_checks_once_and_prints_each_warning_once(run, monkeypatch):
+    titles = []
+    monkeypatch.setattr(
+        Terminal, "progress", lambda _, title, done, total: titles.append((title, done == total))
+    )
+    done = run("relabel in.zarr -o out.zarr --pivots 0,1,2 --max-iterations 3")
+    assert titles.count(("Summarising", True)) == titles.count(("Counting switches", True)) == 1
+    warnings = [line for line in done.stderr.splitlines() if line.startswith("Warning")]
+    assert len(set(warnings)) == len(warnings) and any("--max-iterations" in line for line in warnings)
+    assert "No check raised" not in done.stdout
+
+
+def test_inspect_prints_the_condition_of_a_pass(run):
+    lines = run("inspect in.zarr").stdout.splitlines()
+    assert next(line for line in lines if "Sampling dropped" in line).endswith("if draws are dropped")
+    assert " if " not in next(line for line in lines if "Following pivots" in line)
+
+
+def test_inspect_prints_the_states(run, monkeypatch):
+    found = json.loads(run("inspect in.zarr --json").stdout)
+    for name, state in {"mu": "aligned", "tau": "unchanged", "z": None}.items():
+        found["variables"][name]["state"] = state
+    monkeypatch.setattr("dpivot._api.inspect.inspect", lambda *_: found)
+    lines = {" ".join(line.split()) for line in run("inspect in.zarr").stdout.splitlines()}
+    assert {"mu (component: 3) float64 aligned: permuted on axis 0", "tau float64 unchanged"} <= lines
 
 
 def test_few_kept_draws_are_one_warning(run):

@@ -1,9 +1,13 @@
 """Small chains whose faults are known by construction."""
 
+from dataclasses import replace
+
 import numpy as np
 import xarray as xr
 
 import dpivot
+from dpivot._chain.variable import Stored
+from dpivot._store.record import Rows
 
 
 def mixture(chains=2, draws=200, units=30, means=(-5, 0, 5), switch=True, seed=0):
@@ -36,3 +40,23 @@ def merged(chain, where):
 
 def relabel(chain, **options):
     return dpivot.relabel(chain, **{"component_dim": "component", "order_by": "mu"} | options)
+
+
+def described(result, posterior=None, arrays=None, **info):
+    """The result with other attributes, further variables, and other arrays of its relabelling."""
+    record = result._record
+    variables = {name: Stored.of(values) for name, values in (posterior or {}).items()}
+    rows = {
+        name: Rows(
+            record.relabelling[name].dim, Stored.of(values, record.relabelling[name].variable.dims or None)
+        )
+        for name, values in (arrays or {}).items()
+    }
+    return dpivot.Result(
+        replace(
+            record,
+            info=record.info | info,
+            sections={**record.sections, "posterior": {**record.posterior, **variables}},
+            relabelling={**record.relabelling, **rows},
+        )
+    )

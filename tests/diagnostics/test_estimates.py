@@ -83,7 +83,7 @@ def test_constant_missing_boolean_and_text_variables():
     frame = table(result)
     assert frame.loc["fixed", ["mean", "sd", "median"]].tolist() == [0.1, 0, 0.1]
     assert frame.loc[["fixed", "gap", "endless"], ["r_hat", "ess", "r_hat_before"]].isna().all(axis=None)
-    assert frame.loc["gap"].isna().all()
+    assert frame.loc["gap", "mean"] == 1 and np.isnan(frame.loc["gap", "r_hat"])
     assert frame.loc["flag", "mean"] == pytest.approx(0.25)
     assert "word" not in frame.index and "word" in notes(frame)
     with pytest.raises(dpivot.InputError, match="'word' holds no real numbers"):

@@ -54,7 +54,7 @@ def test_few_draws_kept():
 def test_colliding_pivots_point_to_the_search():
     chain = mixture()
     chain["z"].values[:, :150, 0] = chain["z"].values[:, :150, 1]
-    assert "--criterion auto" in warned(relabel(chain, pivots=[0, 1, 2]), "two pivots")
+    assert "leaving out --pivots" in warned(relabel(chain, pivots=[0, 1, 2]), "two pivots")
     assert not warned(relabel(chain), "two pivots")
 
 

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+from dpivot._clustering.partitions.given import is_named
 from dpivot._clustering.vi.estimate import least_variation, search_passes
 from dpivot._engine.outline import Pass
 from dpivot._errors import InputError
@@ -34,7 +35,9 @@ def try_auto(
     kept = statuses[Status.KEPT] + statuses[Status.ASSIGNED]
     miscounted = statuses[Status.MORE_COMPONENTS] + statuses[Status.FEWER_COMPONENTS]
     collisions = statuses[Status.PIVOTS_COLLIDE]
-    if 2 * kept >= problem.draws or not miscounted + collisions or options.pivots is not None:
+    if options.pivots is not None or options.groups == "auto":
+        return {}
+    if 2 * kept >= problem.draws or not miscounted + collisions:
         return {}
     try:
         if isinstance(options.partition, str):
@@ -52,6 +55,14 @@ def try_auto(
     ):
         return {}
     return {"groups_with_auto": sharing.groups, "kept_with_auto": problem.draws - sharing.merged_draws}
+
+
+def fixing_groups(pivots: object, partition: object) -> str | None:
+    """The given option that fixes the number of groups. Beside it, ``--groups`` with another is refused."""
+    given = ["`--pivots`"] if pivots is not None else []
+    if not is_named(partition):
+        given.append("`--partition`")
+    return " and ".join(given) or None
 
 
 def auto_advice(details: Mapping[str, Any], draws: int) -> str:
