@@ -220,7 +220,7 @@ def test_given_pivots_and_partition(tmp_path):
     [
         ({"groups": 4}, "no draw has more than 3"),
         ({"groups": 2}, "No draw survives.*more than 2 non-empty.*groups=3"),
-        ({"pivots": [0, 3, 1]}, "No draw survives.*two pivots.*auto"),
+        ({"pivots": [0, 3, 1]}, "No draw survives.*two pivots.*leaving out pivots"),
         ({"pivots": [0, 0, 1]}, "twice"),
         ({"pivots": [0, 1, 30]}, "from 0 to 29"),
         ({"pivots": [0, 1, 2], "groups": 2}, "3 pivots, but groups= is 2"),

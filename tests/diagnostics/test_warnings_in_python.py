@@ -9,6 +9,7 @@ import pytest
 import dpivot
 from dpivot._diagnostics import checks
 from dpivot._engine.passes import Engine
+from dpivot._engine.resources import active_client
 from dpivot._spelling import for_command_line, marked_again
 from tests.diagnostics.mixtures import merged, mixture, relabel
 
@@ -26,7 +27,9 @@ def advice(chain, words, **options):
 
 def stuck():
     """Two of three chains are in a mode in which one component is empty."""
-    return merged(mixture(chains=3, switch=False), np.s_[1:])
+    chain = merged(mixture(chains=3, switch=False), np.s_[1:])
+    chain["mu"].values[1:, :, 0] += 2.5
+    return chain
 
 
 @pytest.mark.parametrize("chain", [stuck(), merged(mixture(), np.s_[:, :150])], ids=["modes", "few kept"])
@@ -53,6 +56,20 @@ def test_an_opened_result_is_checked_once_and_speaks_python(tmp_path, monkeypatc
     assert all(line in repr(opened) for each in messages for line in str(each).splitlines())
     monkeypatch.setattr(Engine, "sweep", None)
     assert opened.diagnostics() == made.diagnostics() == made.labellings["z"].diagnostics()
+
+
+def test_the_checks_run_while_the_cluster_is_there():
+    from distributed import LocalCluster
+
+    on_cluster = {}
+    with LocalCluster(n_workers=1, processes=False, dashboard_address=None) as cluster:
+        relabel(
+            mixture(),
+            cluster=cluster,
+            progress=lambda title, *_: on_cluster.setdefault(title, active_client() is not None),
+        )
+        assert active_client() is None
+    assert on_cluster["Summarising"] and on_cluster["Counting switches"]
 
 
 def test_a_result_that_cannot_be_read_still_shows_itself(tmp_path):

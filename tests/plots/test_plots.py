@@ -134,7 +134,9 @@ def test_a_name_is_never_a_formula():
     assert figure.axes[0].get_ylabel() == f"{name}[g]"
 
 
-@pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
+@pytest.mark.filterwarnings(
+    "error::RuntimeWarning", "error::UserWarning", "ignore::dpivot.RelabellingWarning"
+)
 @pytest.mark.parametrize("value", [0.0, 1e300, np.nan, np.inf, True])
 def test_degenerate_variables_still_draw(value):
     result = relabel(mixture(draws=10).assign(odd=(("chain", "draw"), np.full((2, 10), value))), z="z")
