@@ -60,10 +60,12 @@ class ModelOptions:
     components: str | Sequence[str] | Mapping[str, Sequence[str]] = ()
     weight: str | Sequence[str] = ()
     contrast: str | Sequence[str] | Mapping[str, Any] = ()
+    fixed: int | Sequence[int] = ()
     seed: int = DEFAULT_SEED
 
     def __post_init__(self) -> None:
         check_options(**vars(self))
+        fixed_positions(self.fixed)
         if self.family is not None and self.probabilities is not None:
             raise InputError(
                 "`--family` and `--probabilities` both give class probabilities. Leave out one of them."
@@ -177,6 +179,14 @@ def require_whole(flag: str, value: object, least: int) -> None:
 def require_choice(flag: str, value: object, choices: Collection[str]) -> None:
     if value not in choices:
         raise InputError(f"`{option(flag, value)}` is not known. Choose one of {listing(choices, 20)}.")
+
+
+def fixed_positions(given: Any) -> tuple[int, ...]:
+    """The positions of ``--fixed``, each once and in order."""
+    positions = list(given) if isinstance(given, Collection) and not isinstance(given, str) else [given]
+    for position in positions:
+        require_whole("fixed", position, 0)
+    return tuple(sorted(set(map(int, positions))))
 
 
 def as_list(names: str | Sequence[str]) -> list[str]:

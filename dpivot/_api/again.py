@@ -12,7 +12,7 @@ from dpivot._storage.urls import Url
 # Each of these says what one variable is, so advice about that variable replaces it.
 ABOUT_A_VARIABLE = ("--permute", "--no-permute", "--components", "--weight", "--contrast")
 # These can be repeated too, and advice adds to them. Any other flag is replaced by the advice.
-REPEATED = ("--component-dim", "--storage-option")
+REPEATED = ("--component-dim", "--fixed", "--storage-option")
 # The storage options whose values are not secrets.
 HARMLESS = re.compile(r"(.*\.)?(anon|endpoint_url|region_name|profile|project|account_name|requester_pays)")
 _ADVICE = re.compile(rf"{re.escape(AGAIN)}(?= (--.*))")

@@ -91,6 +91,7 @@ def open_chain(
     components: Names | Mapping[str, Sequence[str]] | None = None,
     weight: Names | None = None,
     contrast: Names | Mapping[str, Any] | None = None,
+    fixed: int | Sequence[int] | None = None,
 ) -> Chain:
     """Open draws, and find out what their variables mean.
 
@@ -139,19 +140,23 @@ def open_chain(
     permute : str, list of str or dict, optional
         Variables to permute, like ``"mu"``, ``"A:0,1"`` or ``{"A": [0, 1]}``. Axes count from 0, after chain
         and draw. ``"mu:Kx2"`` and ``"mu:2xK"`` are matrices stored as one vector. With several labellings,
-        ``"mu:0@row"`` says which one an axis follows.
+        ``"mu:0@row"`` says which one an axis follows. With a slice, such as ``"w[1:]"``, the other entries
+        stay.
     no_permute : str or list of str, optional
         Variables to leave as they are.
     component_dim : str or list of str, optional
         Permute every variable along the dimensions of these names.
     components : str, list of str or dict, optional
         Separate variables that are the components of one, like ``{"mu": ["mu_0", "mu_1"]}``. The name alone,
-        ``"mu"``, finds its numbered variables.
+        ``"mu"``, finds its numbered variables. A member may be an entry, a slice or one minus either, as in
+        ``"line=p[0:3],p[3:6]"`` or ``"test=se,1-sp"``.
     weight : str or list of str, optional
-        The scalar weight of one of two components. A swap makes it one minus itself.
+        The weight of one of two components, or an array of such weights. A swap makes it one minus itself.
     contrast : str, list of str or dict, optional
         Coefficients against a reference class, which are based again after permuting. ``"b:1,last"`` also
         gives their axis, and the class that is left out.
+    fixed : int or list of int, optional
+        The classes that stay in place, such as one for outliers. Positions count from 0 among all classes.
 
     Returns
     -------

@@ -71,6 +71,7 @@ def coclustering(
     components: Names | Mapping[str, Sequence[str]] | None = None,
     weight: Names | None = None,
     contrast: Names | Mapping[str, Any] | None = None,
+    fixed: int | Sequence[int] | None = None,
     cluster: Any = None,
     memory_limit: int | str | None = None,
     progress: Progress | None = None,

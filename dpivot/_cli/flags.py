@@ -142,7 +142,8 @@ AXES = Section(
             "NAME[:AXIS,...]",
             "Permute this variable. Axes count from 0, after chain and draw: A:0,1 is both axes of a "
             "transition matrix. mu:Kx2 and mu:2xK are matrices stored as one vector. With several "
-            "labellings, mu:0@row says which one an axis follows.",
+            "labellings, mu:0@row says which one an axis follows. With a slice, such as w[1:], the other "
+            "entries stay.",
         ),
         "no_permute": Flag(list[str], "NAME", "Leave this variable as it is."),
         "component_dim": Flag(list[str], "DIM", "Permute every variable along the dimension of this name."),
@@ -150,16 +151,26 @@ AXES = Section(
             list[str],
             "NAME=A,B,...",
             "Treat separate variables as the components of one, as in mu=mu_0,mu_1. The name alone, mu, "
-            "finds its numbered variables.",
+            "finds its numbered variables. A member may be an entry, a slice or one minus either, as in "
+            "line=p[0:3],p[3:6] or test=se,1-sp.",
         ),
         "weight": Flag(
-            list[str], "NAME", "The scalar weight of one of two components. A swap makes it one minus itself."
+            list[str],
+            "NAME",
+            "The weight of one of two components, or an array of such weights. A swap makes it one minus "
+            "itself.",
         ),
         "contrast": Flag(
             list[str],
             "NAME[:AXIS,first|last]",
             "Coefficients against a reference class, which are based again after permuting. Where that class "
             "is left out, say whether it is the first or the last.",
+        ),
+        "fixed": Flag(
+            list[int],
+            "POSITION",
+            "A class that stays in place, such as one for outliers. Its position counts from 0 among all "
+            "classes.",
         ),
     },
 )

@@ -15,12 +15,19 @@ from dpivot._clustering.coclustering import COUNTING_DRAWS, Counter, count_dtype
 from dpivot._clustering.labels import LARGEST_LABEL, WIDE_DRAWS, BadLabel, Labels, checked
 from dpivot._clustering.plane_file import Planes
 from dpivot._engine.passes import Block, Engine, Tally
+from dpivot._engine.selection import fetch
 from dpivot._errors import InputError
 from dpivot._kernels.labels import count_occupied
 from dpivot._kernels.planes import packed_planes
 from dpivot._kernels.popcount import pack_panels
 from dpivot._model.mixture import Mixture
 from dpivot._model.numbered import numbered_families
+from dpivot._model.rules import Basis
+
+# No more classes that stay in place are found unasked.
+MOST_FIXED = 2
+# In shorter chains, a label that only the first draw has may be chance.
+FEWEST_FOR_PLACEHOLDER = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,8 +77,13 @@ class Census:
         return usual if given is None else given
 
 
-def take_census(mixture: Mixture, engine: Engine, count: bool = False, scratch: str | None = None) -> Census:
-    """With `count`, the co-clustering is counted in the same pass. `scratch` is a folder for the cache."""
+def take_census(
+    mixture: Mixture, engine: Engine, count: bool = False, scratch: str | None = None, fixed: int = 0
+) -> Census:
+    """With `count`, the co-clustering is counted in the same pass. `scratch` is a folder for the cache.
+
+    A component axis may lack an entry for up to `fixed` classes, which may turn out to stay in place.
+    """
     raw = mixture.allocations
     assert raw is not None
     cache = PlaneCache.for_run(engine, prod(raw.shape), scratch)
@@ -85,14 +97,13 @@ def take_census(mixture: Mixture, engine: Engine, count: bool = False, scratch: 
     lowest, highest = int(totals["range"][:, 0].min()), int(totals["range"][:, 1].max())
     first, guessed = _first_label(mixture, lowest, highest)
     used = highest - first + 1
+    if lowest == 0 and mixture.first_label != 0:
+        _refuse_placeholder(mixture, engine)
     if lowest < first:
         raise out_of_range(
             mixture, engine, first, LARGEST_LABEL, "`--first-label` is 1. Give `--first-label 0`"
         )
-    for name, axes in mixture.known_axes.items():
-        # A vector that is only wished to be permuted may be a contrast, with one entry less.
-        for axis in () if any(wish.name == name for wish in mixture.wanted) else axes:
-            require_room(mixture, engine, first, used, name, mixture.parameters[name].shape[axis])
+    require_axes(mixture, engine, first, used, fixed)
     numbers, draws = totals["histogram"].T
     histogram = np.bincount(numbers, draws).astype(np.int64)
     labels = Labels.of(raw, first, highest, cache.sealed(totals["planes"]))
@@ -162,6 +173,49 @@ def unknown_first_label(mixture: Mixture, highest: int) -> InputError:
         "room for more components, so they could count from 0 or from 1. Add `--first-label 0` or "
         "`--first-label 1`."
     )
+
+
+def require_axes(mixture: Mixture, engine: Engine, first: int, used: int, fixed: int) -> None:
+    """Refuse labels that point beyond a known component axis, which may lack so many `fixed` classes."""
+    for name, rule in mixture.rules.items():
+        # A vector that is only said to be permuted may be a contrast, with one entry less.
+        length = rule.components(mixture.parameters[name].shape)
+        if fixed and rule.basis is Basis.GUESSED:
+            continue
+        if rule.axes and used > length + fixed and not any(each.name == name for each in mixture.constraints):
+            require_room(mixture, engine, first, used, name, length)
+
+
+def _refuse_placeholder(mixture: Mixture, engine: Engine) -> None:
+    """Some samplers leave a row of zeros at the start or the end, though their labels count from 1."""
+    raw, starts = mixture.allocations, mixture.chains.starts
+    assert raw is not None
+    ends = np.union1d(starts[:-1], starts[1:] - 1)
+    if mixture.is_first_label_stated or len(raw) < FEWEST_FOR_PLACEHOLDER * (len(starts) - 1):
+        return
+    if (fetch(engine, "Counting", raw, np.setdiff1d(np.arange(4), ends)[:1]) == 0).any():
+        return
+    totals = replace(engine, checkpoints=None).sweep("Counting", partial(_with_zero, len(ends)), {"raw": raw})
+    if np.isin(totals["draws"], ends).all():
+        draw = int(totals["draws"][0])
+        remedy = "Leave it out with `--burn-in 1`" if draw in starts else "Remove that draw"
+        raise InputError(
+            f"{mixture.allocation_name} has the label 0 at {mixture.chains.place(draw)}, and nowhere inside "
+            f"a chain. That row looks like a placeholder among labels that count from 1. {remedy}; or, if "
+            "the labels do count from 0, add `--first-label 0`."
+        )
+
+
+def _with_zero(most: int, blocks: Iterator[Block]) -> Tally:
+    """The first few draws that have the label 0."""
+    draws: list[int] = []
+    for block in blocks:
+        draws += (
+            block.start + np.flatnonzero((block["raw"].reshape(len(block), -1) == 0).any(axis=1))
+        ).tolist()
+        if len(draws) > most:
+            break
+    return Tally(rows={"draws": np.array(draws[: most + 1], np.int64)})
 
 
 def require_room(mixture: Mixture, engine: Engine, first: int, used: int, name: str, length: int) -> None:

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from dpivot import _margins as margins
 from dpivot._chain.sampling import together
 from dpivot._clustering.partitions.registry import needs_draws
 from dpivot._diagnostics.counts import steps
@@ -30,7 +31,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 RARE_SHARE = 0.25
-HIGH_R_HAT = 1.05
 LEAST_DRAWS_TO_COMPARE = 16
 # Of the pairs of units that either chain puts together, the share on which the two must clash.
 CLASHING_PAIRS = 0.05
@@ -115,6 +115,8 @@ def _is_judged_by_probabilities(info: Mapping[str, Any]) -> bool:
 
 
 def rare_groups(info: Info, occupied: Mapping[int, int]) -> str | None:
+    if info["details"].get("nothing_to_undo"):
+        return None
     groups, draws = info["groups"], sum(occupied.values())
     # A class that stays in place may well be empty.
     fitting = sum(occupied.get(number, 0) for number in range(len(exchangeable(info)), groups + 1))
@@ -291,15 +293,13 @@ def _shared_units(record: Record) -> np.ndarray | None:
 
 
 def unmixed(record: Record, estimates: pd.DataFrame) -> str | None:
-    """The scalars with a high R-hat, apart from those of doubtful variables, which have their own warning."""
-    if "r_hat" not in estimates or (high := estimates["r_hat"][estimates["r_hat"] > HIGH_R_HAT]).empty:
+    """The scalars with a high R-hat. A doubtful variable has its own advice in another warning."""
+    if "r_hat" not in estimates or (high := estimates["r_hat"][estimates["r_hat"] > margins.R_HAT]).empty:
         return None
     owners, states = [_variable_of(record, row) for row in high.index], record.info.get("states", {})
     is_new = [states.get(name) != "doubtful" for name in owners]
-    if (high := high[is_new]).empty:
-        return None
     text = (
-        f"R-hat is still above {HIGH_R_HAT} after relabelling for {listing(map(plain, high.index), 4)} "
+        f"R-hat is still above {margins.R_HAT} after relabelling for {listing(map(plain, high.index), 4)} "
         f"(up to {cell('r_hat', high.max())}). Sample for longer or raise `--burn-in`."
     )
     for name in dict.fromkeys(compress(owners, is_new)):

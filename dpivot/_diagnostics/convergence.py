@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dpivot._diagnostics import r_hat as rank_normalised
+from dpivot._relabel.proof import r_hat as rank_normalised
 
 # Half a chain is split once more, and arviz-stats wants four draws in what it is given.
 LEAST_DRAWS = 8

@@ -11,7 +11,7 @@ from dpivot._diagnostics.verdict import unsettled
 from dpivot._errors import listing
 from dpivot._formatting import counted, percent, plain, with_state
 from dpivot._model.interpret import Model
-from dpivot._model.rules import Permute, named_axes
+from dpivot._model.rules import named_axes
 from dpivot._spelling import for_python
 from dpivot._store.info import Info, allocation_names
 from dpivot._store.record import Record
@@ -50,7 +50,7 @@ def _chain(model: Model) -> tuple[Facts, Facts]:
         facts.append(("allocations", f"{mixture.allocation_name} ({counted(mixture.units, 'unit')}){origin}"))
     roles = {name: f"components on {named_axes(axes)}" for name, axes in mixture.known_axes.items() if axes}
     roles |= _member_roles(
-        {name: rule.members for name, rule in mixture.rules.items() if not isinstance(rule, Permute)},
+        {name: rule.members for name, rule in mixture.rules.items() if not rule.is_plain or rule.members[1:]},
         "a component",
     )
     roles |= {each.allocation_name: "allocations" for each in model.mixtures if each.allocation_name}

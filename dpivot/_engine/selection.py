@@ -56,7 +56,7 @@ def draws_of(engine: Engine, title: str, subset: Subset, members: np.ndarray) ->
     return np.concatenate(list(engine.map(title, _find, items)))
 
 
-def spread(engine: Engine, title: str, subset: Subset, most: int) -> np.ndarray:
+def evenly_spaced(engine: Engine, title: str, subset: Subset, most: int) -> np.ndarray:
     """The positions in the chain of at most so many members, evenly spaced."""
     return draws_of(engine, title, subset, evenly(len(subset), most))
 

@@ -57,11 +57,11 @@ def add_collisions(at_pivots: np.ndarray, collisions: np.ndarray) -> None:
 
 
 @kernel
-def count_takes(permutation: np.ndarray, components: int) -> np.ndarray:
-    """``takes[group, raw label]``: the draws in which the group takes the label."""
-    takes = np.zeros((permutation.shape[1], components), np.int64)
+def count_assignments(permutation: np.ndarray, components: int) -> np.ndarray:
+    """``counts[group, raw label]``: the draws in which the group takes the label."""
+    counts = np.zeros((permutation.shape[1], components), np.int64)
     for draw in range(len(permutation)):
         for group in range(permutation.shape[1]):
             if permutation[draw, group] >= 0:
-                takes[group, permutation[draw, group]] += 1
-    return takes
+                counts[group, permutation[draw, group]] += 1
+    return counts

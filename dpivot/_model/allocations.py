@@ -10,10 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dpivot import _margins as margins
 from dpivot._chain.names import USUAL_DIMS, USUAL_NAME
 from dpivot._chain.variable import Variable
 from dpivot._errors import InputError, listing
-from dpivot._model.label_sample import holds_few_labels, look_at
+from dpivot._model.label_sample import Look, affordable_draws, holds_few_labels, look_at
 from dpivot._model.mixture import Mixture
 from dpivot._model.padding import Padding, first_draws
 from dpivot._spelling import option
@@ -42,26 +43,33 @@ def find_labellings(mixture: Mixture, others: Mapping[str, Variable], named: Seq
         for name, each in mixture.parameters.items()
         if name not in chosen and _may_fit(name, each, mixture)
     }
-    vectors = [name for name in free if len(free[name].shape) == 1]
-    fitting = [name for name in vectors if _fits(name, free[name], mixture)]
-    possible = [name for name in vectors if name in fitting or holds_few_labels(free[name])]
-    is_alone = not chosen and not fitting
-    tracks = [name for name in free if name not in vectors and _fits_as_tracks(name, mixture, is_alone)]
-    fitting, possible = fitting + tracks, possible + tracks
-    if possible == fitting and len(chosen) + len(fitting) < 2:
-        return Labellings(chosen or fitting, [])
-    variables = {**others, **mixture.variables}
-    looks = {name: look_at(variables[name], mixture.draws) for name in (*chosen, *possible)}
+    fitting = [name for name in free if _fits(name, mixture)]
+    if chosen or any(len(free[name].shape) == 1 for name in fitting):
+        # Tables of counts hold small whole numbers too, so beside a vector only ragged tracks are labels.
+        fitting = [name for name in fitting if len(free[name].shape) == 1 or Padding.of(free[name])]
+    possible = [name for name, each in free.items() if name in fitting or _may_switch(each)]
+    if not possible or (not chosen and possible == fitting and _needs_no_look(possible, mixture)):
+        return Labellings(chosen or possible, [])
+    variables = {name: {**others, **mixture.variables}[name] for name in (*chosen, *possible)}
+    count = affordable_draws(*variables.values())
+    looks = {name: look_at(each, mixture.draws, count) for name, each in variables.items()}
     distinct = list(chosen)
-    for name in sorted(possible, key=lambda name: (not USUAL_NAME.fullmatch(name), name not in fitting)):
-        is_plain = name in fitting and (
-            len(fitting) == 1 or USUAL_NAME.fullmatch(name) or looks[name].is_steady
-        )
-        if (is_plain or looks[name].switches) and not any(
-            looks[name].moves_with(looks[each]) for each in distinct
-        ):
+    for name in sorted(possible, key=lambda name: (not looks[name].switches, -_name_prior(name))):
+        look, is_alone = looks[name], not distinct and len(fitting) == 1
+        if look.switches:
+            is_labels = not any(look.moves_with(looks[each]) for each in distinct)
+        elif distinct:
+            # Zeros and ones that never switch are an indicator, which has no symmetry to undo.
+            is_labels = name in fitting and look.clusters and look.transformation.groups > 2
+        else:
+            is_labels = name in fitting and _are_unswitched_labels(name, look, mixture, is_alone)
+        if is_labels:
             distinct.append(name)
-    if not distinct and fitting:
+    if (
+        not distinct
+        and len(fitting) > 1
+        and all(each.dtype.kind != "f" for each in _beside(fitting, mixture))
+    ):
         raise InputError(
             f"Several variables could be the allocations: {listing(fitting)}. Name the right one, like "
             f"`{option('z', fitting[0])}`."
@@ -99,48 +107,59 @@ def _named(mixture: Mixture, others: Mapping[str, Variable], name: str) -> str:
     return name
 
 
+def _name_prior(name: str) -> int:
+    """Whether the name speaks for labels (1) or against (-1). Labels that switch are labels by any name."""
+    return 1 if USUAL_NAME.fullmatch(name) else -1 if PREDICTED.fullmatch(name) else 0
+
+
 def _may_fit(name: str, variable: Variable, mixture: Mixture) -> bool:
-    """By its name, shape and type alone."""
+    """By its shape and type alone."""
     if not variable.shape or not prod(variable.shape) or variable.dtype.kind not in "biuf":
         return False
-    return not (name in mixture.rules or set(variable.dims) & set(USUAL_DIMS) or PREDICTED.fullmatch(name))
+    return name not in mixture.rules
 
 
-def _fits(name: str, variable: Variable, mixture: Mixture) -> bool:
-    """Judged by most values of a few draws, so that a stray one is reported later with its place."""
-    is_usual = USUAL_NAME.fullmatch(name) is not None
-    if is_usual and (len(mixture.variables) == 1 or variable.dtype.kind != "f"):
+def _may_switch(variable: Variable) -> bool:
+    return len(variable.shape) == 1 and holds_few_labels(variable)
+
+
+def _fits(name: str, mixture: Mixture) -> bool:
+    """Whether the values could point to components. A stray one is reported later, with its place."""
+    variable, is_usual = mixture.parameters[name], _name_prior(name) > 0
+    if is_usual and len(mixture.variables) == 1:
         return True
+    if set(variable.dims) & set(USUAL_DIMS):
+        return False
     if (padding := Padding.of(variable)) is not None:
         variable = padding.removed(name, variable)
     values, units = first_draws(variable).astype(np.float64), prod(variable.shape)
     whole = values[(values == np.floor(values)) & (values >= 0)]
     if len(whole) <= values.size / 2:
+        return is_usual and variable.dtype.kind != "f"
+    lengths = [length for each in _beside([name], mixture) for length in each.shape]
+    # A table with an axis of components and only zeros and ones is a table of indicators.
+    if len(variable.shape) > 1 and len(np.unique(values)) <= 2 and set(variable.shape) & set(lengths):
         return False
-    lengths = [length for length in _other_lengths(name, mixture) if length != units]
     if is_usual or not lengths:
-        return is_usual or not any(each.shape for other, each in mixture.parameters.items() if other != name)
+        return True
     # Labels point into the components, and there are more units than components.
     return any(np.quantile(whole, 0.9) <= length < units for length in lengths)
 
 
-def _fits_as_tracks(name: str, mixture: Mixture, is_alone: bool) -> bool:
-    """Labels on several axes, such as track and step. `is_alone` says that no vector has labels.
-
-    Tables of counts and indicators hold small whole numbers too, so these must show more than a vector.
-    """
-    variable = mixture.parameters[name]
-    if not _fits(name, variable, mixture):
+def _needs_no_look(names: Sequence[str], mixture: Mixture) -> bool:
+    """A lone vector is taken on trust, which saves reading it. The run then tests that choice."""
+    if len(names) > 1:
         return False
-    if Padding.of(variable) is None:
-        is_binary = len(np.unique(first_draws(variable))) <= 2
-        if not is_alone or (is_binary and set(variable.shape) & set(_other_lengths(name, mixture))):
-            return False
-    if USUAL_NAME.fullmatch(name):
-        return True
-    look = look_at(variable, mixture.draws)
-    return look.is_steady or look.switches
+    variable = mixture.parameters[names[0]]
+    return _name_prior(names[0]) > 0 or (len(variable.shape) == 1 and _name_prior(names[0]) == 0)
 
 
-def _other_lengths(name: str, mixture: Mixture) -> list[int]:
-    return [length for other, each in mixture.parameters.items() if other != name for length in each.shape]
+def _are_unswitched_labels(name: str, look: Look, mixture: Mixture, is_alone: bool) -> bool:
+    """With no switching to show it, that takes units that cluster, or a name, and nothing against."""
+    is_vector = len(mixture.parameters[name].shape) == 1
+    support = _name_prior(name) + (look.kappa > margins.KAPPA) + (is_alone and is_vector)
+    return support > 0 if is_alone or _name_prior(name) > 0 else look.clusters and support > 0
+
+
+def _beside(names: Sequence[str], mixture: Mixture) -> list[Variable]:
+    return [each for name, each in mixture.parameters.items() if name not in names]

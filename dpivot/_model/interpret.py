@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from dpivot._chain.source import Source
 from dpivot._chain.trace import POSTERIOR
@@ -43,13 +43,20 @@ class Model:
         return (*self.source.notes, *(note for mixture in self.mixtures for note in mixture.notes))
 
 
-def interpret(inputs: Inputs, read_options: ReadOptions, options: ModelOptions) -> Model:
+def interpret(
+    inputs: Inputs, read_options: ReadOptions, options: ModelOptions, use_labels: bool = True
+) -> Model:
+    """Without `use_labels`, no variable is taken for labels or class probabilities."""
     source = join(inputs, read_options)
     is_stated = options.first_label is not None
     first_label = options.first_label if is_stated else source.first_label
     blank = Mixture(source.chains, source.posterior, first_label=first_label, is_first_label_stated=is_stated)
     # The user's word comes first, since it rules out guesses.
     stated, others = add_stated_rules(blank, options), source.other_variables
+    if not use_labels:
+        plain = spread_by_name(stated) if as_list(options.component_dim) else add_usual_dims(stated)
+        plain = add_data(plain, source, options.data, [], read_options)
+        return Model(inputs, read_options, options, source, (plain,))
     labellings = find_labellings(stated, others, as_list(options.z or ()))
     _require_known_labellings(stated, labellings.chosen)
     mixtures = [with_allocations(stated, others, name, labellings) for name in labellings.chosen] or [stated]
@@ -58,6 +65,10 @@ def interpret(inputs: Inputs, read_options: ReadOptions, options: ModelOptions) 
     first = _with_evidence(mixtures[0], source, read_options, options)
     if not first.other_labellings:  # with several sets of components, a name cannot say which is meant
         first = spread_by_name(first) if as_list(options.component_dim) else add_usual_dims(first)
+    is_guess = first.allocation_name is not None and not (
+        options.z or options.probabilities or options.family
+    )
+    first = replace(first, are_labels_guessed=is_guess and not source.are_replicate_runs)
     further = [add_probabilities(mixture, None) for mixture in mixtures[1:]]
     return Model(inputs, read_options, options, source, (first, *further))
 

@@ -8,34 +8,42 @@ from math import prod
 
 import numpy as np
 
+from dpivot import _margins as margins
 from dpivot._chain.sampling import evenly, read_at
 from dpivot._chain.variable import Variable, each_draw
-from dpivot._kernels.matching import match_reference
+from dpivot._matching.matcher import MOST_COSTS
+from dpivot._matching.transformation import Transformation
+from dpivot._matching.units import LABELS, match_labels
 
 MOST_DRAWS, FEWEST_DRAWS, READ_BYTES = 256, 16, 64 << 20
 MOST_UNITS, FEWEST_UNITS, MOST_LABELS = 1024, 6, 256
-# How far the agreement between draws goes from that of shuffled units (0) to perfect (1).
-CLUSTERED, STEADY = 0.3, 0.5
 
 
 @dataclass(frozen=True, eq=False)
 class Look:
-    """``permutation[draw, group]`` roughly undoes the switching. For `clustering`, see CLUSTERED."""
+    """`transformation` roughly undoes the switching.
 
-    permutation: np.ndarray
-    clustering: float
+    `kappa` is Cohen's: how far the agreement between draws goes from that of shuffled units (0) to full (1).
+    """
+
+    transformation: Transformation
+    kappa: float
     switches: bool
+    is_constant: bool
 
     @property
-    def is_steady(self) -> bool:
-        return self.clustering > STEADY
+    def clusters(self) -> bool:
+        return self.kappa > margins.KAPPA and not self.is_constant
 
     def moves_with(self, other: Look) -> bool:
         """Whether both switch in the same draws and the same way, as labels of the same components do."""
-        if not (self.switches and other.switches) or self.permutation.shape != other.permutation.shape:
+        one, two = (look.transformation.relative().rows for look in (self, other))
+        if not (self.switches and other.switches) or one.shape != two.shape:
             return False
-        one, two = (look.permutation[:, np.argsort(look.permutation[0])] for look in (self, other))
-        return np.array_equal(one, two)
+        one, two = (rows[:, np.argsort(rows[0])] for rows in (one, two))
+        return bool((one == two).all(axis=1).mean() > (1 + margins.CONCORDANCE) / 2) and bool(
+            (one == two).all(axis=1)[self.transformation.moved].mean() > margins.CONCORDANCE
+        )
 
 
 def holds_few_labels(variable: Variable) -> bool:
@@ -45,10 +53,14 @@ def holds_few_labels(variable: Variable) -> bool:
     return units >= max(FEWEST_UNITS, min(prod(variable.shape), MOST_UNITS) / 4) and labels.max() <= units / 2
 
 
-def look_at(variable: Variable, draws: int) -> Look:
-    affordable = READ_BYTES // max(variable.draw_bytes, variable.chunk_bytes // 16)
-    positions = evenly(draws, min(MOST_DRAWS, max(FEWEST_DRAWS, affordable)))
-    return look_at_values(read_at(at_most_units(variable), positions))
+def look_at(variable: Variable, draws: int, count: int = MOST_DRAWS) -> Look:
+    return look_at_values(read_at(at_most_units(variable), evenly(draws, count)))
+
+
+def affordable_draws(*variables: Variable) -> int:
+    """How many draws a look at each of these may read."""
+    size = max(max(each.draw_bytes, each.chunk_bytes // 16) for each in variables)
+    return min(MOST_DRAWS, max(FEWEST_DRAWS, READ_BYTES // size))
 
 
 def at_most_units(variable: Variable) -> Variable:
@@ -64,15 +76,15 @@ def _columns(units: np.ndarray, values: np.ndarray) -> np.ndarray:
 def look_at_values(values: np.ndarray) -> Look:
     labels = as_labels(values)
     if not labels.size:
-        return Look(np.zeros((len(values), 1), np.int32), 0.0, False)
-    permutation, groups, agreeing = _match(labels)
+        return Look(Transformation.identity(len(values), 1), 0.0, False, True)
+    transformation, partition, agreeing = _match(labels)
     by_chance = _match(np.random.default_rng(0).permuted(labels, axis=1))[2].mean()
-    clustering = (agreeing.mean() - by_chance) / max(1, labels.shape[1] - by_chance)
-    # In a draw that has switched, the most frequent permutation places far fewer units than its own does.
-    kinds, counts = np.unique(permutation, axis=0, return_counts=True)
-    gain = agreeing - (kinds[counts.argmax()][groups] == labels).sum(axis=1)
+    kappa = (agreeing.mean() - by_chance) / max(1, labels.shape[1] - by_chance)
+    # In a draw that has switched, the usual permutation places far fewer units than its own does.
+    gain = agreeing - (transformation.usual.rows[0][partition] == labels).sum(axis=1)
     noise = np.sqrt(1 + labels.shape[1] - agreeing.mean())
-    return Look(permutation, clustering, bool(clustering > CLUSTERED and gain.max() > 3 * noise))
+    switches = bool(kappa > margins.KAPPA and gain.max() > 3 * noise)
+    return Look(transformation, kappa, switches, len(labels) > 1 and bool((labels == labels[0]).all()))
 
 
 def as_labels(values: np.ndarray) -> np.ndarray:
@@ -83,15 +95,15 @@ def as_labels(values: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(flat - flat.min(initial=1), np.uint8)
 
 
-def _match(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Iterated ECR: the permutations, each unit's group, and how many units each draw places in theirs."""
-    components = int(labels.max()) + 1
-    permutation = np.tile(np.arange(components, dtype=np.int32), (len(labels), 1))
-    groups = labels[len(labels) // 2].astype(np.uint16)
-    for _ in range(3):
-        match_reference(labels, groups, components, permutation)
-        relabelled = np.take_along_axis(np.argsort(permutation, axis=1), labels, axis=1)
-        cells = np.arange(labels.shape[1]) * components + relabelled
-        counts = np.bincount(cells.ravel(), minlength=labels.shape[1] * components)
-        groups = counts.reshape(-1, components).argmax(axis=1).astype(np.uint16)
-    return permutation, groups, (relabelled == groups).sum(axis=1)
+def _match(labels: np.ndarray) -> tuple[Transformation, np.ndarray, np.ndarray]:
+    """The permutations, each unit's group, and how many units each draw places in theirs."""
+    components, one_chain = int(labels.max()) + 1, np.zeros(len(labels), np.int64)
+    learnt = evenly(len(labels), max(FEWEST_DRAWS, MOST_COSTS // components**2))
+    matcher, match = match_labels(labels[learnt], one_chain[learnt], components)
+    if len(learnt) < len(labels):
+        match = matcher.match({LABELS: labels}, one_chain)
+    relabelled = match.transformation.act_on_labels(labels)
+    cells = np.arange(labels.shape[1]) * components + relabelled
+    counts = np.bincount(cells.ravel(), minlength=labels.shape[1] * components)
+    partition = counts.reshape(-1, components).argmax(axis=1)
+    return match.transformation, partition, (relabelled == partition).sum(axis=1)

@@ -18,10 +18,11 @@ from dpivot._model.rules import Rule
 
 
 @dataclass(frozen=True)
-class Wish:
+class Constraint:
     """A variable that the user wants relabelled. A field that is None or empty is left to the draws.
 
-    `stacked` are its members, if it is a family. `reference` is as in `Contrast`.
+    `stacked` are its members, if it is a family. `reference` is as in `Contrast`. With a `rule`, only the
+    labelling that it follows is left open.
     """
 
     name: str
@@ -29,6 +30,7 @@ class Wish:
     is_contrast: bool = False
     reference: int | None = None
     stacked: tuple[str, ...] = ()
+    rule: Rule | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,12 +45,16 @@ class Mixture:
         The variable with the labels, if there is one; and what they are drawn from, if the input has none.
     padding
         The cells of that variable that are no units, if the labels are ragged.
+    are_labels_guessed
+        Whether dpivot chose that variable, and not the user.
     first_label, is_first_label_stated
         Whether labels count from 0 or from 1, and whether that is certain or only the format's custom.
     rules
         The rules that the options and the names of dimensions give, by their names. The draws give the rest.
-    wanted
+    constraints
         What the user asks for, where the draws must fill in the axis, the form or the labelling.
+    fixed
+        The positions of the classes that stay in place, counted from 0 among all classes.
     followed
         For each variable, the labellings that the user says its axes follow.
     other_labellings
@@ -66,10 +72,12 @@ class Mixture:
     allocation_name: str | None = None
     drawn_from: str | None = None
     padding: Padding | None = None
+    are_labels_guessed: bool = False
     first_label: int | None = None
     is_first_label_stated: bool = False
     rules: Mapping[str, Rule] = field(default_factory=dict)
-    wanted: tuple[Wish, ...] = ()
+    constraints: tuple[Constraint, ...] = ()
+    fixed: tuple[int, ...] = ()
     followed: Mapping[str, Mapping[int, str]] = field(default_factory=dict)
     other_labellings: tuple[str, ...] = ()
     log_joint: Variable | None = None
@@ -110,11 +118,9 @@ class Mixture:
 
     @property
     def components(self) -> int | None:
-        """The length of the shortest known component axis."""
-        lengths = [
-            self.parameters[name].shape[axis] for name, rule in self.rules.items() for axis in rule.axes
-        ]
-        return min(lengths, default=None)
+        """The fewest components that a known rule permutes."""
+        rules = [rule for rule in self.rules.values() if rule.axes]
+        return min((rule.components(self.parameters[rule.name].shape) for rule in rules), default=None)
 
     def with_rules(self, *rules: Rule) -> Mixture:
         """The mixture with these rules, in place of earlier ones of the same names."""

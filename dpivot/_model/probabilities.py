@@ -9,6 +9,7 @@ from functools import partial
 
 import numpy as np
 
+from dpivot import _margins as margins
 from dpivot._chain.names import USUAL_DIMS
 from dpivot._chain.variable import Derived
 from dpivot._errors import InputError, listing
@@ -18,8 +19,6 @@ from dpivot._model.rules import Basis, Permute
 from dpivot._model.stated import spread_by_name
 from dpivot._spelling import option
 
-# Text files round to six digits, or fewer.
-TOLERANCE = 5e-3
 LOG_NAME = re.compile(r"(log_?(p|pr|z|(prob|post|resp|joint|lik)\w*)|lps?|soft_z)([_.].*)?", re.IGNORECASE)
 FEWEST_UNITS = 10
 PLAIN, LOG, UNNORMALISED = "probabilities", "log probabilities", "unnormalised log probabilities"
@@ -128,7 +127,7 @@ def _find(mixture: Mixture) -> str | None:
 def _are_the_same(mixture: Mixture, *names: str) -> bool:
     """Probabilities and their logs."""
     one, other = sorted((mixture.parameters[name].read(0, 1) for name in names), key=np.min)
-    return one.shape == other.shape and np.allclose(np.exp(one), other, atol=TOLERANCE)
+    return one.shape == other.shape and np.allclose(np.exp(one), other, atol=margins.ROUNDING)
 
 
 def _form(mixture: Mixture, name: str) -> tuple[int, str] | None:
@@ -144,7 +143,10 @@ def _form(mixture: Mixture, name: str) -> tuple[int, str] | None:
         for axis in axes:
             for kind, plain in ((PLAIN, values), (LOG, np.exp(values))):
                 if (
-                    np.mean((abs(plain.sum(axis=axis + 1) - 1) < TOLERANCE) & (plain.min(axis=axis + 1) >= 0))
+                    np.mean(
+                        (abs(plain.sum(axis=axis + 1) - 1) < margins.ROUNDING)
+                        & (plain.min(axis=axis + 1) >= 0)
+                    )
                     > 0.9
                 ):
                     return axis, kind

@@ -1,9 +1,8 @@
 """What relabelling does to a variable.
 
 Every rule works in three steps. It gathers its variables into one array in which the components lie along
-whole axes. Those axes are permuted. It then scatters the array back into the form of the input. A new rule
-is one class that says how to gather and how to scatter, and a line in `_relabel/axes/candidates.py` if dpivot
-is to find it unasked.
+whole axes. The draw's transformation acts on those axes. The rule then scatters the array back into the form
+of the input. Other code asks a rule what it does, and never tests its class.
 """
 
 from __future__ import annotations
@@ -13,13 +12,17 @@ from dataclasses import dataclass, field, replace
 from enum import Enum
 from functools import partial
 from math import prod
+from typing import Any, ClassVar
 
 import numpy as np
 
 from dpivot._chain.variable import Derived, Variable, each_draw
-from dpivot._kernels.labels import label_tables
-from dpivot._kernels.permute import permute
+from dpivot._matching.transformation import Transformation
+from dpivot._model.parts import Part
 from dpivot._spelling import option
+
+# The log prior odds of one component axis, of a form that few models have, and of one that fits any values.
+USUAL, UNUSUAL, RARE = 1.0, -4.0, -10.0
 
 
 class Basis(Enum):
@@ -36,12 +39,18 @@ class Rule:
     """`axes` are the component axes of the gathered array, counted from 0 after the draws.
 
     `name` is what the user and the messages call that array. It is the name of the variable, if the rule has
-    just one.
+    just one. The entries at the positions `fixed` on those axes stay in place.
     """
 
     name: str
     axes: tuple[int, ...] = ()
     basis: Basis = field(default=Basis.DRAWS, compare=False, kw_only=True)
+    fixed: tuple[int, ...] = field(default=(), kw_only=True)
+
+    # Whether it may take only some entries of its members.
+    is_partial: ClassVar[bool] = False
+    # Whether it does no more than permute axes of a variable, or of a family.
+    is_plain: ClassVar[bool] = False
 
     @property
     def members(self) -> tuple[str, ...]:
@@ -49,9 +58,19 @@ class Rule:
         return (self.name,)
 
     @property
+    def parts_of_members(self) -> tuple[Part, ...]:
+        """The entries that the rule takes. Another rule may take the others."""
+        return tuple(map(Part, self.members))
+
+    @property
     def role(self) -> str:
         """What happens to a member, in a few words."""
         return "permuted as a component"
+
+    @property
+    def meaning(self) -> str:
+        """What the rule takes its variable for. It ends a sentence that starts with "if"."""
+        return f"it is {self.role}"
 
     @property
     def flags(self) -> str:
@@ -59,9 +78,38 @@ class Rule:
         return ""
 
     @property
+    def note(self) -> str | None:
+        """What the user should know about a result that has this rule."""
+        return None
+
+    @property
     def moves(self) -> bool:
-        """Whether relabelling changes the values."""
+        """Whether relabelling does anything to the variable."""
         return bool(self.axes)
+
+    @property
+    def changes_values(self) -> bool:
+        """Whether the result can have numbers that the draw did not have."""
+        return False
+
+    @property
+    def whole_axes(self) -> tuple[int, ...]:
+        """The axes of the variable, or of the family, that have an entry for every component."""
+        return self.axes if self.is_plain else ()
+
+    @property
+    def first_label(self) -> int | None:
+        """Where the values are labels, what they count from."""
+        return None
+
+    @property
+    def reference_class(self) -> int | None:
+        """Where each entry is measured from that of one class: its position, or -1 for the last."""
+        return None
+
+    def prior(self, shape: tuple[int, ...]) -> float:
+        """The log odds of this form against passing through, for a variable or family of this shape."""
+        return UNUSUAL if not self.is_plain else USUAL if len(self.axes) == 1 else -USUAL
 
     def outputs(self, groups: int) -> tuple[str, ...]:
         """The members that a result with so many groups has."""
@@ -71,60 +119,98 @@ class Rule:
         """One array from a block of draws of each member."""
         return blocks[0]
 
-    def scatter(self, gathered: np.ndarray, member: int) -> np.ndarray:
-        """The block of one member, from the gathered array."""
+    def scatter(self, gathered: np.ndarray, member: int, raw: np.ndarray) -> np.ndarray:
+        """The block of one member, from the gathered array. `raw` is that block as it was."""
         return gathered
 
-    def arrange(self, blocks: Sequence[np.ndarray], permutation: np.ndarray) -> np.ndarray:
-        """The gathered array, with each draw permuted."""
-        gathered = self.gather(*blocks)
+    def arrange(self, blocks: Sequence[np.ndarray], transformation: Transformation) -> np.ndarray:
+        """The gathered array, with each draw transformed."""
+        gathered, acting = self.gather(*blocks), transformation.with_fixed(self.fixed)
         for axis in self.axes:
-            gathered = permute(gathered, permutation, axis)
+            gathered = acting.act(gathered, axis)
         return gathered
+
+    def apply(self, blocks: Sequence[np.ndarray], transformation: Transformation) -> dict[str, np.ndarray]:
+        """The outputs, from a block of draws of each member."""
+        arranged, outputs = self.arrange(blocks, transformation), self.outputs(transformation.groups)
+        return {name: self.scatter(arranged, member, blocks[member]) for member, name in enumerate(outputs)}
+
+    def components(self, gathered_shape: Sequence[int]) -> int:
+        """How many components a gathered draw of this shape has, without the entries that stay in place."""
+        return min((gathered_shape[axis] for axis in self.axes), default=0) - len(self.fixed)
+
+    def by_component(self, *blocks: np.ndarray) -> np.ndarray:
+        """The gathered array with its component axes right after the draws, and all other axes as one."""
+        gathered, count = self.gather(*blocks), len(self.axes)
+        for axis in self.axes if self.fixed else ():
+            gathered = np.delete(gathered, self.fixed, axis + 1)
+        moved = np.moveaxis(gathered, [axis + 1 for axis in self.axes], range(1, count + 1))
+        return moved.reshape(*moved.shape[: count + 1], prod(moved.shape[count + 1 :]))
 
     def gathered(self, variables: Mapping[str, Variable]) -> Variable:
         """The gathered array as a variable."""
         members = tuple(variables[name] for name in self.members)
         gathered = each_draw(self.gather, *members)
         # Dimensions keep their names. If there is a new one, it comes first.
-        is_wider = len(gathered.shape) > len(members[0].shape)
-        return replace(gathered, dims=("member", *members[0].dims) if is_wider else members[0].dims)
+        dims = ("member", *members[0].dims)[len(members[0].dims) + 1 - len(gathered.shape) :]
+        return replace(gathered, dims=dims)
 
-    def relabelled(self, variables: Mapping[str, Variable], permutation: Variable) -> dict[str, Variable]:
-        """The outputs, lazily and for all draws. A dropped draw gets values without meaning."""
-        members, [groups] = tuple(variables[name] for name in self.members), permutation.shape
-        example = self.arrange(
-            [np.zeros((1, *each.shape), each.dtype) for each in members], np.arange(groups)[None]
-        )
+    def relabelled(self, variables: Mapping[str, Variable], stored: Variable) -> dict[str, Variable]:
+        """The outputs, lazily, from the `stored` transformations of all draws."""
+        members = tuple(variables[name] for name in self.members)
+        zeros = [np.zeros((1, *each.shape), each.dtype) for each in members]
+        examples = self.apply(zeros, Transformation.identity(1, stored.shape[0]))
         return {
             name: Derived(
                 dims=members[member].dims,
-                shape=self.scatter(example, member).shape[1:],
+                shape=example.shape[1:],
                 dtype=members[member].dtype,
                 attrs=members[member].attrs,
                 function=partial(_apply, self, member),
-                inputs=(permutation, *members),
+                inputs=(stored, *members),
             )
-            for member, name in enumerate(self.outputs(groups))
+            for member, (name, example) in enumerate(examples.items())
         }
+
+    def described(self, groups: int, variables: Mapping[str, Variable]) -> dict[str, Any]:
+        """What a result says of it under "permuted", "composites" and "rules"; see docs/result-format.md."""
+        record = {
+            "kind": type(self).__name__.lower(),
+            "members": list(self.outputs(groups)),
+            "axes": list(self.axes),
+            "role": self.role,
+        }
+        return {"rules": record | ({"fixed": list(self.fixed)} if self.fixed else {})}
 
     def with_axes(self, axes: Sequence[int]) -> Rule:
         return replace(self, axes=tuple(sorted(axes)))
+
+    @property
+    def _but_for_fixed(self) -> str:
+        entries = "entries" if len(self.fixed) > 1 else "entry"
+        return f", but for {entries} {', '.join(map(str, self.fixed))}" if self.fixed else ""
 
 
 class Permute(Rule):
     """One variable, permuted along its component axes. Without axes, it passes through as it is."""
 
+    is_plain = True
+
     @property
     def role(self) -> str:
-        return f"permuted on {named_axes(self.axes)}" if self.axes else "passed through"
+        return f"permuted on {named_axes(self.axes)}{self._but_for_fixed}" if self.axes else "passed through"
 
     @property
     def flags(self) -> str:
-        return _permute_flag(self.name, self.axes) if self.axes else option("no_permute", self.name)
+        if not self.axes:
+            return option("no_permute", self.name)
+        return " ".join([permute_flag(self.name, self.axes), *fixed_flags(self.fixed)])
 
     def gathered(self, variables: Mapping[str, Variable]) -> Variable:
         return variables[self.name]
+
+    def described(self, groups: int, variables: Mapping[str, Variable]) -> dict[str, Any]:
+        return {"permuted": list(self.axes)} | (super().described(groups, variables) if self.fixed else {})
 
 
 @dataclass(frozen=True)
@@ -132,6 +218,7 @@ class Stack(Rule):
     """A variable for each component, like ``mu_0`` and ``mu_1``. They are gathered along a new first axis."""
 
     stacked: tuple[str, ...] = ()
+    is_plain = True
 
     @property
     def members(self) -> tuple[str, ...]:
@@ -140,40 +227,31 @@ class Stack(Rule):
     @property
     def role(self) -> str:
         inner = [axis - 1 for axis in self.axes if axis]
-        role = f"one component of {self.name}"
+        role = f"one component of {self.name}{self._but_for_fixed}"
         return f"{role}, and permuted on {named_axes(inner)}" if inner else role
 
     @property
+    def meaning(self) -> str:
+        return f"each is {self.role}"
+
+    @property
     def flags(self) -> str:
-        return f"{_components_flag(self.name, self.stacked)} {_permute_flag(self.name, self.axes)}"
+        flags = [components_flag(self.name, self.stacked), permute_flag(self.name, self.axes)]
+        return " ".join([*flags, *fixed_flags(self.fixed)])
 
     def outputs(self, groups: int) -> tuple[str, ...]:
-        return self.stacked[:groups] if 0 in self.axes else self.stacked
+        return self.stacked[: groups + len(self.fixed)] if 0 in self.axes else self.stacked
 
     def gather(self, *blocks: np.ndarray) -> np.ndarray:
         return np.stack(blocks, axis=1)
 
-    def scatter(self, gathered: np.ndarray, member: int) -> np.ndarray:
+    def scatter(self, gathered: np.ndarray, member: int, raw: np.ndarray) -> np.ndarray:
         return gathered[:, member]
 
-
-class Complement(Rule):
-    """The weight or probability of the first of two components. The second has one minus it."""
-
-    @property
-    def role(self) -> str:
-        return "one minus itself on a swap"
-
-    @property
-    def flags(self) -> str:
-        return option("weight", self.name)
-
-    def gather(self, *blocks: np.ndarray) -> np.ndarray:
-        [weight] = blocks
-        return np.stack([weight, 1 - weight], axis=1, dtype=np.result_type(weight.dtype, np.float32))
-
-    def scatter(self, gathered: np.ndarray, member: int) -> np.ndarray:
-        return gathered[:, 0]
+    def described(self, groups: int, variables: Mapping[str, Variable]) -> dict[str, Any]:
+        if 0 not in self.axes:
+            return super().described(groups, variables)
+        return {"composites": list(self.outputs(groups))}
 
 
 @dataclass(frozen=True)
@@ -198,61 +276,15 @@ class Flat(Rule):
     def gather(self, *blocks: np.ndarray) -> np.ndarray:
         return blocks[0].reshape(len(blocks[0]), *self.layout)
 
-    def scatter(self, gathered: np.ndarray, member: int) -> np.ndarray:
+    def scatter(self, gathered: np.ndarray, member: int, raw: np.ndarray) -> np.ndarray:
         return gathered.reshape(len(gathered), gathered.shape[1] * gathered.shape[2])
-
-
-@dataclass(frozen=True)
-class Contrast(Rule):
-    """Coefficients less those of a reference class. They are permuted, and then based on the new reference.
-
-    `reference` is that class's position, and -1 for the last. `has_zero` says whether its zeros are stored.
-    With `stacked`, each class has a variable of its own; a lone one is the other class of two.
-    """
-
-    reference: int = 0
-    has_zero: bool = False
-    stacked: tuple[str, ...] = ()
-
-    @property
-    def members(self) -> tuple[str, ...]:
-        return self.stacked or (self.name,)
-
-    @property
-    def role(self) -> str:
-        base = "the last group" if self.reference == -1 else f"group {self.reference}"
-        where = "" if self.stacked else f" on {named_axes(self.axes)}"
-        return f"permuted{where}, and based again on {base}"
-
-    @property
-    def flags(self) -> str:
-        side = "" if self.has_zero else ",last" if self.reference == -1 else ",first"
-        flag = option("contrast", f"{self.name}:{self.axes[0]}{side}")
-        return f"{_components_flag(self.name, self.stacked)} {flag}" if len(self.stacked) > 1 else flag
-
-    def outputs(self, groups: int) -> tuple[str, ...]:
-        return self.stacked[: groups if self.has_zero else groups - 1] if self.stacked else self.members
-
-    def gather(self, *blocks: np.ndarray) -> np.ndarray:
-        values, axis = np.stack(blocks, axis=1) if self.stacked else blocks[0], self.axes[0] + 1
-        if self.has_zero:
-            return values
-        return np.insert(values, values.shape[axis] if self.reference == -1 else 0, 0, axis)
-
-    def scatter(self, gathered: np.ndarray, member: int) -> np.ndarray:
-        axis = self.axes[0] + 1
-        reference = min(self.reference, gathered.shape[axis] - 1)  # there may be fewer groups than components
-        based = gathered - gathered.take([reference], axis)
-        if not self.has_zero:
-            based = np.delete(based, reference, axis)
-        return based[:, member] if self.stacked else based
 
 
 @dataclass(frozen=True)
 class Translate(Rule):
     """Further labels of the same components, such as those of new units. Missing ones stay missing."""
 
-    first_label: int = 0
+    first: int = 0
 
     @property
     def role(self) -> str:
@@ -262,13 +294,16 @@ class Translate(Rule):
     def moves(self) -> bool:
         return True
 
-    def arrange(self, blocks: Sequence[np.ndarray], permutation: np.ndarray) -> np.ndarray:
-        labels = blocks[0].reshape(len(permutation), prod(blocks[0].shape[1:]))
-        is_label = labels >= self.first_label
-        raw = np.where(is_label, labels, self.first_label).astype(np.int64) - self.first_label
-        components = 1 + max(int(raw.max(initial=0)), int(permutation.max(initial=0)))
-        new = np.take_along_axis(label_tables(permutation.astype(np.int64), components), raw, axis=1)
-        return np.where(is_label, new + self.first_label, labels).reshape(blocks[0].shape)
+    @property
+    def first_label(self) -> int:
+        return self.first
+
+    def arrange(self, blocks: Sequence[np.ndarray], transformation: Transformation) -> np.ndarray:
+        labels = blocks[0].reshape(len(transformation), prod(blocks[0].shape[1:]))
+        is_label = labels >= self.first
+        raw = np.where(is_label, labels, self.first).astype(np.int64) - self.first
+        new = transformation.with_fixed(self.fixed).act_on_labels(raw)
+        return np.where(is_label, new + self.first, labels).reshape(blocks[0].shape)
 
 
 class LeaveOut(Rule):
@@ -286,13 +321,18 @@ def named_axes(axes: Sequence[int]) -> str:
     return f"{'axes' if len(axes) > 1 else 'axis'} {' and '.join(map(str, axes))}"
 
 
-def _permute_flag(name: str, axes: Sequence[int]) -> str:
+def permute_flag(name: str, axes: Sequence[int]) -> str:
     return option("permute", f"{name}:{','.join(map(str, axes))}")
 
 
-def _components_flag(name: str, members: Sequence[str]) -> str:
+def components_flag(name: str, members: Sequence[str]) -> str:
     return option("components", f"{name}={','.join(members)}")
 
 
-def _apply(rule: Rule, member: int, start: int, permutation: np.ndarray, *blocks: np.ndarray) -> np.ndarray:
-    return rule.scatter(rule.arrange(blocks, permutation), member).astype(blocks[member].dtype, copy=False)
+def fixed_flags(fixed: Sequence[int]) -> list[str]:
+    return [option("fixed", position) for position in fixed]
+
+
+def _apply(rule: Rule, member: int, start: int, stored: np.ndarray, *blocks: np.ndarray) -> np.ndarray:
+    arranged = rule.arrange(blocks, Transformation.from_rows(stored))
+    return rule.scatter(arranged, member, blocks[member]).astype(blocks[member].dtype, copy=False)

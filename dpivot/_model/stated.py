@@ -5,21 +5,22 @@ from __future__ import annotations
 import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
-from math import isqrt
+from math import isqrt, prod
 from numbers import Integral
 from typing import Any
-
-import numpy as np
 
 from dpivot._chain.names import USUAL_DIMS, base_dim
 from dpivot._chain.variable import Variable
 from dpivot._errors import InputError, listing
-from dpivot._model.mixture import Mixture, Wish
-from dpivot._model.rules import Basis, Complement, Flat, Permute, Rule, Stack
-from dpivot._options import ModelOptions, as_list
+from dpivot._model.mixture import Constraint, Mixture
+from dpivot._model.parts import Part, split_members
+from dpivot._model.rules import Basis, Flat, Permute, Rule, Stack
+from dpivot._model.shares import sums_to_one
+from dpivot._model.stated_parts import FLAT, rule_for_slice, selection_of
+from dpivot._model.value_rules import Complement
+from dpivot._options import ModelOptions, as_list, fixed_positions
 from dpivot._spelling import option
 
-FLAT = re.compile(r"(K|[1-9]\d*)x(K|[1-9]\d*)")
 SIDES = {"first": 0, "last": -1}
 
 
@@ -30,8 +31,14 @@ def add_stated_rules(mixture: Mixture, options: ModelOptions) -> Mixture:
         mixture = add_weight(mixture, name)
     for name, words in _parse_axes(options.contrast, mixture.parameters).items():
         mixture = _add_contrast(mixture, name, words)
-    for name, axes in _parse_axes(options.permute, mixture.parameters).items():
-        mixture = _add_permuted(mixture, name, axes)
+    permuted = _parse_axes(options.permute, mixture.parameters)
+    parts = [Part.parse(name, {*mixture.variables, *mixture.parameters}) for name in permuted]
+    for part, (name, axes) in zip(parts, permuted.items(), strict=True):
+        if part.subscript:
+            is_alone = sum(each.variable == part.variable for each in parts) == 1
+            mixture = mixture.with_rules(rule_for_slice(mixture, part, list(map(str, axes)), is_alone))
+        else:
+            mixture = _add_permuted(mixture, name, axes)
     for name in as_list(options.no_permute):
         mixture = _add_unpermuted(mixture, name)
     dims = list(dict.fromkeys(dim for variable in mixture.variables.values() for dim in variable.dims))
@@ -43,16 +50,16 @@ def add_stated_rules(mixture: Mixture, options: ModelOptions) -> Mixture:
             )
     if as_list(options.component_dim):
         mixture = spread_by_name(mixture, as_list(options.component_dim), Basis.PARTLY_STATED)
-    return mixture
+    return replace(mixture, fixed=fixed_positions(options.fixed))
 
 
 def for_labelling(mixture: Mixture, stated: Mixture) -> Mixture:
     """The stated rules for one of several labellings.
 
     An axis written ``0@row`` follows the labelling ``row``. Which one any other axis follows is left to the
-    draws, so its rule becomes a wish.
+    draws, so its rule becomes a constraint.
     """
-    rules, wanted = {}, list(stated.wanted)
+    rules, wanted = {}, list(stated.constraints)
     for name, rule in stated.rules.items():
         followed = stated.followed.get(name, {})
         if axes := [axis for axis in followed if followed[axis] == mixture.allocation_name]:
@@ -60,9 +67,13 @@ def for_labelling(mixture: Mixture, stated: Mixture) -> Mixture:
         if not rule.axes:
             rules[name] = rule
         elif rule.basis is not Basis.GUESSED and len(followed) < len(rule.axes):
-            axes_stated = rule.axes if rule.basis is Basis.STATED and isinstance(rule, Permute) else ()
-            wanted.append(Wish(name, axes_stated, stacked=rule.members if isinstance(rule, Stack) else ()))
-    return replace(mixture, rules=rules, wanted=tuple(wanted))
+            if not rule.is_plain or rule.fixed:
+                wanted.append(Constraint(name, rule=rule))
+            elif len(rule.members) > 1:
+                wanted.append(Constraint(name, stacked=rule.members))
+            else:
+                wanted.append(Constraint(name, rule.axes if rule.basis is Basis.STATED else ()))
+    return replace(mixture, rules=rules, constraints=tuple(wanted))
 
 
 def add_usual_dims(mixture: Mixture) -> Mixture:
@@ -74,9 +85,9 @@ def spread_by_name(mixture: Mixture, dims: Sequence[str] = (), basis: Basis = Ba
     """Permute the variables that have one of `dims`, or a dimension that a rule already permutes."""
     parameters, names = mixture.parameters, set(dims)
     for name, rule in mixture.rules.items():
-        if isinstance(rule, Permute):
+        if rule.is_plain and rule.members == (name,) and not rule.fixed:
             names.update(base_dim(parameters[name].dims, axis) for axis in rule.axes)
-    rules, contrasts = [], {wish.name for wish in mixture.wanted if wish.is_contrast}
+    rules, contrasts = [], {constraint.name for constraint in mixture.constraints if constraint.is_contrast}
     for name, variable in parameters.items():
         axes = tuple(axis for axis in range(len(variable.dims)) if base_dim(variable.dims, axis) in names)
         if axes and name not in mixture.rules and name not in contrasts:
@@ -86,17 +97,15 @@ def spread_by_name(mixture: Mixture, dims: Sequence[str] = (), basis: Basis = Ba
 
 def add_weight(mixture: Mixture, name: str) -> Mixture:
     weight = mixture.parameter(name, "`--weight`")
-    values = weight.read(0, min(len(weight), 1 if weight.shape else 256))
-    if weight.dtype.kind not in "iuf" or (abs(values - 0.5) > 0.5).any() or _are_weights(values):
+    values = weight.read(0, min(len(weight), max(1, 256 // max(1, prod(weight.shape)))))
+    are_weights = values.ndim > 1 and weight.dtype.kind == "f" and sums_to_one(values)
+    if weight.dtype.kind not in "iuf" or (abs(values - 0.5) > 0.5).any() or are_weights:
         raise InputError(
-            f"`--weight` names {name}, which is not one number from 0 to 1 in each draw. It is for the "
-            "scalar weight of a model with two components; name a vector of weights with `--permute`."
+            f"`--weight` names {name}, which is not one number from 0 to 1 in each draw, or an array of "
+            "such. It is for the weight of one of two components; name a vector of weights that sum to one "
+            "with `--permute`."
         )
     return mixture.with_rules(Complement(name, (0,), basis=Basis.STATED))
-
-
-def _are_weights(values: np.ndarray) -> bool:
-    return values.ndim > 1 and np.allclose(values.sum(axis=-1), 1, atol=1e-3)
 
 
 def _add_contrast(mixture: Mixture, name: str, words: list[Any]) -> Mixture:
@@ -105,8 +114,8 @@ def _add_contrast(mixture: Mixture, name: str, words: list[Any]) -> Mixture:
     stacked = rules.pop(name).members if name in rules else ()
     axes = [_axis_number(name, variable, word) for word in words if word not in SIDES and variable.shape]
     reference = next((SIDES[word] for word in words if word in SIDES), None)
-    wish = Wish(name, tuple(axes), is_contrast=True, reference=reference, stacked=stacked)
-    return replace(mixture, rules=rules, wanted=(*mixture.wanted, wish))
+    constraint = Constraint(name, tuple(axes), is_contrast=True, reference=reference, stacked=stacked)
+    return replace(mixture, rules=rules, constraints=(*mixture.constraints, constraint))
 
 
 def _flat(name: str, variable: Variable, pattern: re.Match[str]) -> Flat:
@@ -123,16 +132,19 @@ def _flat(name: str, variable: Variable, pattern: re.Match[str]) -> Flat:
 
 
 def _add_stack(mixture: Mixture, name: str, members: list[str]) -> Mixture:
+    parts = [Part.parse(member, mixture.variables) for member in members]
+    if name in mixture.variables and name not in members:
+        raise InputError(
+            f"`--components` calls {listing(members)} {name}, as another variable is called. Write "
+            f"OTHER={','.join(members)}."
+        )
+    if any(part.subscript or part.is_complement for part in parts):
+        return mixture.with_rules(selection_of(mixture, name, parts, "`--components`"))
     shapes = {mixture.parameter(member, "`--components`").shape for member in members}
     if len(set(members)) < max(2, len(members)) or len(shapes) > 1:
         raise InputError(
             f"`--components` has {listing(members)} for {name}. Give two or more different variables of one "
             "shape."
-        )
-    if name in mixture.parameters and name not in members:
-        raise InputError(
-            f"`--components` calls {listing(members)} {name}, as another variable is called. Write "
-            f"OTHER={','.join(members)}."
         )
     # The members may have component axes of their own, as the rows of a transition matrix do.
     return mixture.with_rules(Stack(name, (0,), tuple(members), basis=Basis.PARTLY_STATED))
@@ -146,10 +158,10 @@ def _add_permuted(mixture: Mixture, name: str, axes: list[Any]) -> Mixture:
             f"`{option('weight', name)}`."
         )
     if not axes:
-        if name in mixture.rules or any(wish.name == name for wish in mixture.wanted):
+        if name in mixture.rules or any(constraint.name == name for constraint in mixture.constraints):
             return mixture
         # A vector is most likely one entry for each component, but it may be a contrast or a flat matrix.
-        mixture = replace(mixture, wanted=(*mixture.wanted, Wish(name)))
+        mixture = replace(mixture, constraints=(*mixture.constraints, Constraint(name)))
         return (
             mixture.with_rules(Permute(name, (0,), basis=Basis.GUESSED))
             if len(variable.shape) == 1
@@ -168,7 +180,7 @@ def _add_permuted(mixture: Mixture, name: str, axes: list[Any]) -> Mixture:
 
 def _add_unpermuted(mixture: Mixture, name: str) -> Mixture:
     mixture.parameter(name, "`--no-permute`")
-    if mixture.known_axes.get(name) or any(wish.name == name for wish in mixture.wanted):
+    if mixture.known_axes.get(name) or any(constraint.name == name for constraint in mixture.constraints):
         raise InputError(f"{name} is named both to be permuted and by `--no-permute`. Leave out one of them.")
     return mixture.with_rules(Permute(name, basis=Basis.STATED))
 
@@ -180,14 +192,17 @@ def _parse_components(given: Any, variables: Collection[str]) -> dict[str, list[
     families = {}
     for text in as_list(given):
         name, _, listed = (text if isinstance(text, str) else ",".join(text)).rpartition("=")
-        members = [member.strip() for member in listed.split(",")]
+        members = split_members(listed)
         if len(members) == 1 and listed not in variables:
             pattern = re.compile(re.escape(listed) + r"[._]?(\d+)")
             numbered = sorted(
                 (int(match[1]), match[0]) for match in map(pattern.fullmatch, variables) if match
             )
             name, members = name or listed, [member for _, member in numbered] or members
-        families[name or members[0].rstrip("0123456789").rstrip("._") or "+".join(members)] = members
+        stem = members[0].rstrip("0123456789").rstrip("._") if members[0] in variables else ""
+        families[name or (stem if stem not in variables or stem in members else "") or "+".join(members)] = (
+            members
+        )
     return families
 
 
@@ -199,7 +214,8 @@ def _parse_axes(given: Any, parameters: Collection[str]) -> dict[str, list[Any]]
             named[name] = [axes] if isinstance(axes, Integral | str) else list(() if axes is None else axes)
         return named
     for text in as_list(given):
-        name, axes = (text, "") if text in parameters or ":" not in text else text.rsplit(":", 1)
+        is_bare = text in parameters or ":" not in text.rpartition("]")[2]
+        name, axes = (text, "") if is_bare else text.rsplit(":", 1)
         named.setdefault(name, []).extend(axis.strip() for axis in axes.split(",") if axis)
     return named
 

@@ -161,4 +161,6 @@ def _leading_shape(arrays: Mapping[str, Any], options: ReadOptions) -> tuple[int
         return shape[:1]
     if labels or (len(alike) == 1 and len(shape) > 3):
         return shape[:2]
-    return shape[:2] if len(alike) > 1 and has_few_chains else shape[:1]
+    # Nobody keeps only as few draws of one large matrix as there usually are chains.
+    is_lone = len(shape) == 3 and shape[1] >= shape[0] * MOST_CHAINS / 4
+    return shape[:2] if has_few_chains and (len(alike) > 1 or is_lone) else shape[:1]

@@ -13,11 +13,11 @@ from dpivot._chain.variable import Derived, Variable
 from dpivot._engine.outline import Pass
 from dpivot._errors import InputError
 from dpivot._kernels.matching import component_sizes
-from dpivot._model.rules import Rule
-from dpivot._relabel.axes.findings import rules_under
-from dpivot._relabel.axes.sample import TESTING
-from dpivot._relabel.by_parameters.finding import find_components
-from dpivot._relabel.by_parameters.sample import SAMPLING
+from dpivot._model.rules import Permute, Rule
+from dpivot._relabel.by_parameters.search import find_components
+from dpivot._relabel.choice.findings import settled_rules
+from dpivot._relabel.choice.reading import search_rules
+from dpivot._relabel.choice.sample import TESTING
 from dpivot._relabel.iteration import START_PASSES
 from dpivot._relabel.method import Setting
 from dpivot._relabel.problem import Problem
@@ -26,9 +26,8 @@ from dpivot._spelling import option
 
 def by_component(variables: Mapping[str, Variable], rules: Sequence[Rule]) -> Variable:
     """What the rules gather, as (component, entry). Of two component axes, the diagonal is taken."""
-    parameters = {rule.name: rule.gathered(variables) for rule in rules}
-    inputs, axes = tuple(parameters.values()), {rule.name: rule.axes for rule in rules}
-    lengths = {name: [parameters[name].shape[axis] for axis in along] for name, along in axes.items()}
+    shapes = {rule.name: rule.gathered(variables).shape for rule in rules}
+    lengths = {rule.name: [shapes[rule.name][axis] - len(rule.fixed) for axis in rule.axes] for rule in rules}
     if len({length for along in lengths.values() for length in along}) > 1:
         described = ", ".join(
             f"{name} has {' and '.join(map(str, along))}" for name, along in lengths.items()
@@ -36,23 +35,22 @@ def by_component(variables: Mapping[str, Variable], rules: Sequence[Rule]) -> Va
         raise InputError(
             f"The component axes differ in length: {described}. Mend `--permute`, or add `--no-permute`."
         )
-    entries = sum(prod(parameters[name].shape) // prod(along) for name, along in lengths.items())
+    entries = sum(prod(np.delete(shapes[rule.name], rule.axes).tolist()) for rule in rules)
+    plain = tuple(Permute(rule.name, rule.axes, fixed=rule.fixed) for rule in rules)
     return Derived(
         dims=("component", "entry"),
-        shape=(next(iter(lengths.values()))[0], entries),
+        shape=(next(iter(lengths.values()))[0], int(entries)),
         dtype=np.dtype(np.float64),
-        function=partial(_side_by_side, tuple(axes.values())),
-        inputs=inputs,
+        function=partial(_side_by_side, plain),
+        inputs=tuple(rule.gathered(variables) for rule in rules),
     )
 
 
-def _side_by_side(axes: Sequence[Sequence[int]], start: int, *blocks: np.ndarray) -> np.ndarray:
-    parts = []
-    for along, block in zip(axes, blocks, strict=True):
-        values = np.moveaxis(block, [axis + 1 for axis in along], range(1, len(along) + 1))
-        if len(along) > 1:
-            values = np.einsum(f"h{'k' * len(along)}...->hk...", values)
-        parts.append(values.reshape(*values.shape[:2], -1))
+def _side_by_side(rules: Sequence[Rule], start: int, *blocks: np.ndarray) -> np.ndarray:
+    parts = [
+        np.einsum(f"h{'k' * len(rule.axes)}f->hkf", rule.by_component(block))
+        for rule, block in zip(rules, blocks, strict=True)
+    ]
     return np.ascontiguousarray(np.concatenate(parts, axis=2, dtype=np.float64))
 
 
@@ -96,20 +94,19 @@ def _sizes(components: int, start: int, labels: np.ndarray) -> np.ndarray:
 
 def axis_passes(setting: Setting) -> list[Pass]:
     """The passes that find the component axes, where options and names do not give them."""
-    starting = (SAMPLING,) if setting.mixture.allocations is None else START_PASSES
+    starting = () if setting.mixture.allocations is None else START_PASSES
     return [replace(each, when="the component axes are not known") for each in (*starting, TESTING)]
 
 
 def rough_rules(problem: Problem, permutation: Variable, used: Sequence[Rule] = ()) -> list[Rule]:
     """The rules of the posterior's variables, as the user states them or rough permutations show them."""
     mixture = problem.mixture
-    shown = [rule for rule in rules_under(problem, permutation, used) if rule.members[0] in mixture.variables]
+    search = search_rules([problem], [permutation], used=[used])
+    shown = [rule for rule in settled_rules(search) if rule.members[0] in mixture.variables]
     return list({rule.name: rule for rule in (*mixture.rules.values(), *shown)}.values())
 
 
 def switching_rules(problem: Problem) -> list[Rule]:
     """The rules of the variables that are seen to switch together, with no help from allocations."""
-    finding = find_components(problem)
-    if finding is None or not finding.is_evident:
-        return []
-    return [guess.rule for guess in finding.explanation.guesses]
+    fit = find_components(problem)
+    return [source.rule for source in fit.features.sources] if fit is not None and fit.shows_switching else []

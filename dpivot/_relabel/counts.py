@@ -12,7 +12,7 @@ from dpivot._chain.subset import Subset
 from dpivot._engine.outline import Pass, Reads
 from dpivot._engine.passes import Block, Tally
 from dpivot._engine.selection import members_by_stretch, subset_from
-from dpivot._kernels.pivots import count_takes
+from dpivot._kernels.pivots import count_assignments
 from dpivot._relabel.problem import Problem
 from dpivot._relabel.relabelling import Relabelling, Status, is_kept
 
@@ -23,12 +23,12 @@ COUNTING_DRAWS = Pass("Counting kept draws", Reads.PERMUTATIONS)
 class Counts:
     """``statuses[chain, status]`` counts draws.
 
-    ``takes[group, component]`` counts the draws in which the group takes that raw component.
+    ``assignment_counts[group, component]`` counts the draws in which the group takes that raw component.
     """
 
     kept: Subset
     statuses: np.ndarray
-    takes: np.ndarray
+    assignment_counts: np.ndarray
 
     @property
     def kept_by_chain(self) -> list[int]:
@@ -37,7 +37,7 @@ class Counts:
     @property
     def highest(self) -> int:
         """The highest raw component that any group takes."""
-        return int(np.flatnonzero(self.takes.any(axis=0)).max(initial=0))
+        return int(np.flatnonzero(self.assignment_counts.any(axis=0)).max(initial=0))
 
 
 def count_draws(problem: Problem, relabelling: Relabelling) -> Counts:
@@ -45,7 +45,9 @@ def count_draws(problem: Problem, relabelling: Relabelling) -> Counts:
     task = partial(_count, problem.source.chains.starts, components)
     variables = {"permutation": relabelling.permutation, "status": relabelling.status}
     totals = problem.engine.sweep(COUNTING_DRAWS.title, task, variables)
-    return Counts(subset_from(relabelling.kept, totals["kept"]), totals["statuses"], totals["takes"])
+    return Counts(
+        subset_from(relabelling.kept, totals["kept"]), totals["statuses"], totals["assignment_counts"]
+    )
 
 
 def _count(chain_starts: np.ndarray, components: int, blocks: Iterator[Block]) -> Tally:
@@ -58,6 +60,6 @@ def _count(chain_starts: np.ndarray, components: int, blocks: Iterator[Block]) -
             part = status[edges[chain] : edges[chain + 1]]
             statuses[chain] = [np.count_nonzero(part == int(code)) for code in Status]
         kept = members_by_stretch(int(chain_starts[-1]), block.start, is_kept(status))
-        takes = count_takes(np.require(block["permutation"], requirements=["C", "W"]), components)
-        tallies.append(Tally({"statuses": statuses, "kept": kept, "takes": takes}))
+        assigned = count_assignments(np.require(block["permutation"], requirements=["C", "W"]), components)
+        tallies.append(Tally({"statuses": statuses, "kept": kept, "assignment_counts": assigned}))
     return Tally.join(*tallies)

@@ -14,21 +14,22 @@ from dpivot._engine.passes import Block, Tally
 from dpivot._kernels.pivots import add_collisions, are_apart
 from dpivot._relabel.problem import Problem
 from dpivot._relabel.relabelling import GROUP_DIMS, Relabelling, Status, label_dtype
-from dpivot._relabel.review.by_labels import LabelReview
-from dpivot._relabel.review.by_probabilities import ProbabilityReview
-from dpivot._relabel.review.learn import Reviewer
+from dpivot._relabel.review import Review, Reviewer
 
 FOLLOWING = Pass("Following pivots", Reads.LABELS)
 
 
-def follow_pivots(problem: Problem, pivots: np.ndarray, reviewer: Reviewer, overrules: bool) -> Relabelling:
+def follow_pivots(
+    problem: Problem, pivots: np.ndarray, reviewer: Reviewer, overrules: bool, fixed: tuple[int, ...] = ()
+) -> Relabelling:
     """The permutations of the draws that the paper keeps.
 
     ``details["traded_draws"]`` counts those in which the review finds that pivots have traded places. If
-    `overrules`, they get the review's permutation and the status `ASSIGNED`.
+    `overrules`, they get the review's permutation and the status `ASSIGNED`. The `fixed` classes have no
+    pivot.
     """
     census = problem.census
-    task = _Following(pivots, census.components, reviewer.review, overrules)
+    task = _Following(pivots, census.components, reviewer.review, overrules, fixed)
     variables = {**reviewer.variables, "occupied": census.occupied}
     totals = problem.engine.sweep(FOLLOWING.title, task, variables, WIDE_DRAWS)
     return Relabelling(
@@ -45,8 +46,9 @@ def follow_pivots(problem: Problem, pivots: np.ndarray, reviewer: Reviewer, over
 class _Following:
     pivots: np.ndarray
     components: int
-    review: LabelReview | ProbabilityReview
+    review: Review
     overrules: bool
+    fixed: tuple[int, ...]
 
     def __call__(self, blocks: Iterator[Block]) -> Tally:
         return Tally.join(*map(self._follow, blocks))
@@ -75,6 +77,8 @@ class _Following:
         groups = len(self.pivots)
         status = np.full(len(occupied), Status.PIVOTS_COLLIDE, np.int8)
         status[are_apart(at_pivots, np.arange(groups), self.components)] = Status.KEPT
-        status[occupied > groups] = Status.MORE_COMPONENTS
-        status[occupied < groups] = Status.FEWER_COMPONENTS
+        for position in self.fixed:
+            status[(at_pivots == position).any(axis=1)] = Status.PIVOTS_COLLIDE
+        status[occupied > groups + len(self.fixed)] = Status.MORE_COMPONENTS
+        status[occupied < groups + len(self.fixed)] = Status.FEWER_COMPONENTS
         return status

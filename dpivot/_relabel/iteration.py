@@ -11,7 +11,7 @@ from dpivot._formatting import counted
 from dpivot._relabel.matching import Matched, every_draw, match_labels, to_reference, unmoved
 from dpivot._relabel.problem import Problem
 from dpivot._relabel.reference import CHOOSING, READING, Reference, choose_reference
-from dpivot._relabel.relabelling import Doubt, Relabelling
+from dpivot._relabel.relabelling import Relabelling, RunWarning
 from dpivot._relabel.replicates import match_to_first_run
 
 STARTING = Pass("Starting", Reads.LABELS)
@@ -45,15 +45,15 @@ class Ending:
 
 
 def finish(problem: Problem, reference: Reference, permutation: Variable, ending: Ending) -> Relabelling:
-    doubts = []
+    warnings = []
     if not ending.converged:
         ran_out = ending.iterations == ending.max_iterations
         remedy = "Raise `--max-iterations`, or try" if ran_out else "It goes round in a cycle. Try"
         steps = counted(ending.iterations, "iteration")
-        doubts.append(Doubt(f"{ending.method} did not converge in {steps}. {remedy} another method."))
+        warnings.append(RunWarning(f"{ending.method} did not converge in {steps}. {remedy} another method."))
     return replace(
         every_draw(problem, permutation, problem.census.components),
         is_numbered=reference.is_numbered,
         details={**reference.details, "iterations": ending.iterations, "converged": ending.converged},
-        doubts=tuple(doubts),
+        warnings=tuple(warnings),
     )

@@ -58,6 +58,11 @@ class Method:
         """The fields of `MethodOptions` that the method takes."""
         return METHODS[self.name].options
 
+    @property
+    def goes_by_labels(self) -> bool:
+        """If not, it goes by the parameters, and knows only the components that those have."""
+        return Need.ALLOCATIONS in self.needs
+
     def lacks(self, mixture: Mixture, options: MethodOptions) -> Need | None:
         """The first need that is not met."""
         shapes = {name: variable.shape for name, variable in mixture.parameters.items()}

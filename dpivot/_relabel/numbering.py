@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 
@@ -13,7 +13,8 @@ from dpivot._engine.outline import Pass, Reads
 from dpivot._engine.passes import Block, Engine, Tally
 from dpivot._errors import InputError
 from dpivot._kernels.assignment import solve_assignment
-from dpivot._model.rules import Permute
+from dpivot._matching.transformation import Transformation
+from dpivot._model.rules import Permute, Rule
 from dpivot._relabel.relabelling import GROUP_DIMS, Relabelling
 
 ORDERING = Pass("Ordering groups", Reads.PARAMETERS)
@@ -21,23 +22,55 @@ ORDERING = Pass("Ordering groups", Reads.PARAMETERS)
 SORT_KEYS = 8
 
 
-def order_of_raw_labels(takes: np.ndarray) -> np.ndarray:
-    """The order in which group g has the raw label g as often as possible. `takes` is as in `Counts`."""
-    groups = len(takes)
+def order_of_raw_labels(counts: np.ndarray) -> np.ndarray:
+    """The order in which group g has the raw label g as often as possible. `counts` are assignment counts."""
+    groups = len(counts)
     # Ties keep the order of the raw labels. All of `disorder` together weighs less than one draw.
-    rank = np.argsort(np.argsort(takes @ np.arange(takes.shape[1]), kind="stable"))
+    rank = np.argsort(np.argsort(counts @ np.arange(counts.shape[1]), kind="stable"))
     disorder = (rank[:, None] - np.arange(groups)) ** 2 / (groups**3 + 1)
-    return np.argsort(solve_assignment(disorder - takes[:, :groups]))
+    return np.argsort(solve_assignment(disorder - counts[:, :groups]))
 
 
-def order_of_means(engine: Engine, relabelling: Relabelling, rule: Permute, variable: Variable) -> np.ndarray:
-    """The order of the groups by the relabelled mean of a variable, so that separate runs agree."""
-    values = rule.relabelled({rule.name: variable}, relabelling.permutation)[rule.name]
-    variables = {"values": values, "kept": relabelling.kept}
-    sums = engine.sweep(ORDERING.title, partial(_add, rule.axes), variables)["sums"]
-    if not np.isfinite(sums[:, 0]).all():
+def order_of_means(
+    engine: Engine, relabelling: Relabelling, rule: Rule, variables: Mapping[str, Variable]
+) -> np.ndarray:
+    """The order of the exchangeable groups by the relabelled mean of a variable, so that separate runs agree.
+
+    A group that is absent from a draw counts in the others, and one that is never present comes last.
+    """
+    members = {str(number): variables[name] for number, name in enumerate(rule.members)}
+    inputs = {**members, "transformation": relabelling.exchangeable, "kept": relabelling.kept}
+    totals = engine.sweep(ORDERING.title, partial(_add, rule), inputs)
+    sums, counts = totals["sums"], totals["counts"]
+    if np.isinf(sums[:, 0]).any() or np.isnan(sums[:, 0]).any() or not counts[:, 0].any():
         raise InputError(f"`--order-by` names {rule.name}, whose mean is not finite. Name another variable.")
-    return np.lexsort(sums.T[::-1])
+    return np.lexsort(np.where(counts > 0, sums / np.maximum(counts, 1), np.inf).T[::-1])
+
+
+def with_more_groups(
+    relabelling: Relabelling, count: int, function: Callable[[np.ndarray], np.ndarray] | None
+) -> Relabelling:
+    """With groups added at the end that have no pivot. `function` makes the new permutations from the old."""
+    arrays = {
+        name: replace(
+            array,
+            values=np.pad(
+                array.values,
+                [(0, count * (dim in GROUP_DIMS)) for dim in array.dims],
+                constant_values=name == "certainty",
+            ),
+        )
+        for name, array in relabelling.arrays.items()
+    }
+    pivots, in_use, if_all_kept = relabelling.pivots, relabelling.in_use, relabelling.if_all_kept
+    return replace(
+        relabelling,
+        permutation=each_draw(function, relabelling.permutation) if function else relabelling.permutation,
+        if_all_kept=each_draw(function, if_all_kept) if function and if_all_kept else None,
+        pivots=None if pivots is None else np.pad(pivots, (0, count), constant_values=-1),
+        in_use=None if in_use is None else np.pad(in_use, (0, count), constant_values=True),
+        arrays=arrays,
+    )
 
 
 def renumber(relabelling: Relabelling, order: np.ndarray) -> Relabelling:
@@ -58,13 +91,20 @@ def renumber(relabelling: Relabelling, order: np.ndarray) -> Relabelling:
         if_all_kept=None if relabelling.if_all_kept is None else reordered(relabelling.if_all_kept),
         pivots=None if relabelling.pivots is None else relabelling.pivots[order],
         partition=None if relabelling.partition is None else np.argsort(order)[relabelling.partition],
+        in_use=None if relabelling.in_use is None else relabelling.in_use[order],
         arrays=arrays,
     )
 
 
-def _add(axes: tuple[int, ...], blocks: Iterator[Block]) -> Tally:
-    sums = np.sum([block["values"][block["kept"]].sum(axis=0, dtype=np.float64) for block in blocks], axis=0)
-    # Along several component axes, a group's own entries are on the diagonal.
-    groups = np.arange(sums.shape[axes[0]])
-    by_group = np.moveaxis(sums, axes, range(len(axes)))[(groups,) * len(axes)]
-    return Tally({"sums": by_group.reshape(len(groups), -1)[:, :SORT_KEYS]})
+def _add(rule: Rule, blocks: Iterator[Block]) -> Tally:
+    tallies = []
+    for block in blocks:
+        kept = block["kept"]
+        values = rule.gather(*(block[str(number)][kept] for number in range(len(rule.members))))
+        values = Permute(rule.name, rule.axes, fixed=rule.fixed).by_component(values)[..., :SORT_KEYS]
+        transformation = Transformation.from_rows(block["transformation"][kept])
+        # Along several component axes, a group's own entries are on the diagonal.
+        own = transformation.act(np.einsum(f"h{'k' * len(rule.axes)}f->hkf", values), 0)
+        sums = np.asarray(np.nansum(own, axis=0, dtype=np.float64))
+        tallies.append(Tally({"sums": sums, "counts": np.count_nonzero(own == own, axis=0)}))
+    return Tally.join(*tallies)

@@ -8,12 +8,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dpivot._chain.variable import Variable
-from dpivot._relabel.axes.findings import Findings
+from dpivot._relabel.choice.findings import Findings, states
 from dpivot._relabel.counts import Counts
-from dpivot._relabel.numbering import renumber
+from dpivot._relabel.numbering import order_of_raw_labels, renumber
 from dpivot._relabel.open_groups.splits import SumWeights, joined
 from dpivot._relabel.problem import Problem
-from dpivot._relabel.relabelling import Doubt, Relabelling
+from dpivot._relabel.proof.examination import State
+from dpivot._relabel.relabelling import Relabelling, RunWarning
 
 
 @dataclass(frozen=True)
@@ -27,10 +28,25 @@ class Outcome:
     @property
     def has_moved(self) -> bool:
         """Whether some group takes another component than that of its own number, in some kept draw."""
-        return bool(np.trace(self.counts.takes) < self.counts.takes.sum())
+        return bool(np.trace(self.counts.assignment_counts) < self.counts.assignment_counts.sum())
+
+    @property
+    def exchangeable_components(self) -> int:
+        """How many raw components the groups reach that do not stay in place."""
+        return int(np.flatnonzero(self._exchangeable_counts.any(axis=0)).max(initial=0)) + 1
+
+    @property
+    def _exchangeable_counts(self) -> np.ndarray:
+        counts = np.delete(self.counts.assignment_counts, self.relabelling.fixed_groups, axis=0)
+        return np.delete(counts, self.relabelling.fixed, axis=1)
+
+    def in_order_of_raw_labels(self) -> Outcome:
+        return self.renumbered(
+            self.relabelling.with_fixed_groups(order_of_raw_labels(self._exchangeable_counts))
+        )
 
     def renumbered(self, order: np.ndarray) -> Outcome:
-        counts = replace(self.counts, takes=self.counts.takes[order])
+        counts = replace(self.counts, assignment_counts=self.counts.assignment_counts[order])
         return replace(self, relabelling=renumber(self.relabelling, order), counts=counts)
 
 
@@ -58,15 +74,27 @@ class Solution:
                 continue
             if (main_of := mains[labelling]) is not None:
                 variables |= joined(rule, self.sums.get((labelling, rule.name)), variables, main_of)
-            relabelled = rule.relabelled(variables, permutations[labelling])
+            stored = self.outcomes[labelling].relabelling.without_fixed(permutations[labelling])
+            relabelled = rule.relabelled(variables, stored)
             variables = {
                 name: each for name, each in variables.items() if name not in rule.members
             } | relabelled
         return variables
 
     @property
-    def doubts(self) -> list[Doubt]:
+    def warnings(self) -> list[RunWarning]:
         return [
-            *self.findings.doubts,
-            *(each for outcome in self.outcomes for each in outcome.relabelling.doubts),
+            *self.findings.warnings,
+            *(each for outcome in self.outcomes for each in outcome.relabelling.warnings),
         ]
+
+    @property
+    def states(self) -> dict[str, State]:
+        problems, has_moved = zip(*((each.problem, each.has_moved) for each in self.outcomes), strict=True)
+        return states(problems, self.findings, self.warnings, has_moved)
+
+    @property
+    def state_reasons(self) -> dict[str, str]:
+        """Why each variable is doubtful, or was not examined."""
+        doubtful = {name: each.reason for each in reversed(self.warnings) for name in each.variables}
+        return self.findings.unexamined | doubtful

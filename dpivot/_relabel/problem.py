@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+
+import numpy as np
 
 from dpivot._chain.source import Source
+from dpivot._chain.variable import Variable
 from dpivot._clustering.census import Census
 from dpivot._engine.passes import Engine
 from dpivot._model.mixture import Mixture
@@ -12,13 +15,19 @@ from dpivot._model.mixture import Mixture
 
 @dataclass(frozen=True)
 class Problem:
-    """One mixture to relabel. `counted` is the census of its allocations, or None if it has none."""
+    """One mixture to relabel. `counted` is the census of its allocations, or None if it has none.
+
+    `are_fixed_stated` says that the user named the classes that stay in place. `label_samples` keeps what
+    `label_windows` has read.
+    """
 
     source: Source
     mixture: Mixture
     counted: Census | None
     engine: Engine
     seed: int = 0
+    are_fixed_stated: bool = False
+    label_samples: dict[Variable, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict)
 
     @property
     def census(self) -> Census:

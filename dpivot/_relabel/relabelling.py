@@ -5,12 +5,14 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from dpivot._chain.trace import Constant
 from dpivot._chain.variable import Variable, each_draw
+from dpivot._matching.transformation import Transformation, places_of
 from dpivot._model.rules import Rule
 
 # The dimensions of `Relabelling.arrays` that run over the groups.
@@ -34,11 +36,15 @@ def is_kept(status: np.ndarray) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class Doubt:
-    """A warning that arose in a run, with its remedy. `variables` are those whose values may be wrong."""
+class RunWarning:
+    """A warning that arose in a run, with its remedy. `variables` are those whose values may be wrong.
+
+    `reason` says why in a few words, for a table of variables.
+    """
 
     text: str
     variables: tuple[str, ...] = ()
+    reason: str = "see the warnings"
 
 
 @dataclass(frozen=True)
@@ -61,6 +67,10 @@ class Relabelling:
         Where draws are dropped: the permutations as ``--keep-all`` would have them.
     is_numbered
         Whether the order of the groups has a meaning. If not, they are numbered later.
+    fixed
+        The raw classes that stay in place. Each is a group, at its own position as far as there is room.
+    in_use
+        Whether each group is in use, if the method found that some are spare.
     rules
         The rules that the method found and relied on, beyond those of the mixture.
     details, arrays
@@ -76,20 +86,59 @@ class Relabelling:
     main_of: Variable | None = None
     if_all_kept: Variable | None = None
     is_numbered: bool = False
+    fixed: tuple[int, ...] = ()
+    in_use: np.ndarray | None = None
     rules: tuple[Rule, ...] = ()
     details: Mapping[str, Any] = field(default_factory=dict)
     arrays: Mapping[str, Constant] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
-    doubts: tuple[Doubt, ...] = ()
+    warnings: tuple[RunWarning, ...] = ()
 
     @property
     def groups(self) -> int:
         return self.permutation.shape[0]
 
     @property
+    def fixed_groups(self) -> list[int]:
+        return places_of(self.fixed, self.groups)
+
+    @property
+    def exchangeable(self) -> Variable:
+        """The transformations that the rules take: those of the groups that do not stay in place."""
+        return self.without_fixed(self.permutation)
+
+    @property
+    def is_judged(self) -> np.ndarray:
+        """For each exchangeable group. Spare ones follow their prior, which may depend on their place."""
+        in_use = np.ones(self.groups, bool) if self.in_use is None else self.in_use
+        return np.delete(in_use, self.fixed_groups)
+
+    @property
+    def judged(self) -> Variable:
+        """The transformations of those groups alone."""
+        if self.is_judged.all():
+            return self.exchangeable
+        return each_draw(partial(_renumbered, np.flatnonzero(self.is_judged)), self.exchangeable)
+
+    def without_fixed(self, permutation: Variable) -> Variable:
+        return each_draw(partial(_without_fixed, self.fixed), permutation) if self.fixed else permutation
+
+    def with_fixed_groups(self, order: np.ndarray) -> np.ndarray:
+        """An order of all groups, from one of the exchangeable groups."""
+        return Transformation(order[None]).with_fixed(self.fixed_groups).rows[0]
+
+    @property
     def kept(self) -> Variable:
         """Whether each draw is kept."""
         return each_draw(is_kept, self.status)
+
+
+def _without_fixed(fixed: tuple[int, ...], rows: np.ndarray) -> np.ndarray:
+    return Transformation.from_rows(rows).without_fixed(fixed).rows
+
+
+def _renumbered(order: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    return Transformation.from_rows(rows).renumbered(order).rows
 
 
 def label_dtype(largest: int) -> np.dtype[np.signedinteger]:

@@ -11,21 +11,21 @@ from itertools import permutations
 
 import numpy as np
 
+from dpivot import _margins as margins
+from dpivot._chain.sampling import evenly
 from dpivot._engine.selection import Request, fetch_all
 from dpivot._model.rules import Basis, Permute
-from dpivot._relabel.axes.sample import TESTING
+from dpivot._relabel.choice.sample import TESTING
 from dpivot._relabel.problem import Problem
-from dpivot._relabel.relabelling import Doubt, Relabelling
+from dpivot._relabel.relabelling import Relabelling, RunWarning
 from dpivot._spelling import option
 
-TRIED_DRAWS, MOST_COMPONENTS = 8, 1000
-# Text files may have as few as three decimals.
-TOLERANCE = 5e-3
+TRIED_DRAWS, MOST_COMPONENTS = 32, 1000
 
 
 def leave_fractions(problem: Problem, relabelling: Relabelling) -> Relabelling:
     """Pass the fractions through with a warning, unless the user has said what to do with them."""
-    mixture, first = problem.mixture, np.arange(min(TRIED_DRAWS, problem.draws))
+    mixture, tried = problem.mixture, evenly(problem.draws, TRIED_DRAWS)
     vectors = {
         name: variable
         for name, variable in mixture.variables.items()
@@ -35,9 +35,9 @@ def leave_fractions(problem: Problem, relabelling: Relabelling) -> Relabelling:
     }
     if len(vectors) < 2:
         return relabelling
-    requests = [Request(variable, first) for variable in vectors.values()]
+    requests = [Request(variable, tried) for variable in vectors.values()]
     draws = dict(zip(vectors, fetch_all(problem.engine, TESTING.title, requests), strict=True))
-    rules, doubts = {rule.name: rule for rule in relabelling.rules}, list(relabelling.doubts)
+    rules, warnings = {rule.name: rule for rule in relabelling.rules}, list(relabelling.warnings)
     for fractions, weights in stick_fractions(draws).items():
         if fractions not in mixture.rules or mixture.rules[fractions].basis is Basis.GUESSED:
             rules[fractions] = Permute(fractions)
@@ -46,16 +46,16 @@ def leave_fractions(problem: Problem, relabelling: Relabelling) -> Relabelling:
                 "all components and have no meaning once those are permuted, so they keep their raw order. "
                 f"Use {weights} instead; `{option('no_permute', fractions)}` ends this warning."
             )
-            doubts.append(Doubt(text, (fractions,)))
-    return replace(relabelling, rules=tuple(rules.values()), doubts=tuple(doubts))
+            warnings.append(RunWarning(text, (fractions,), "stick-breaking fractions cannot be permuted"))
+    return replace(relabelling, rules=tuple(rules.values()), warnings=tuple(warnings))
 
 
 def stick_fractions(draws: Mapping[str, np.ndarray]) -> dict[str, str]:
     """Among some draws of each variable: the name of each vector of fractions, with that of its weights."""
     shares = {
-        name: values[:TRIED_DRAWS]
+        name: values[evenly(len(values), TRIED_DRAWS)]
         for name, values in draws.items()
-        if values.ndim == 2 and values.dtype.kind == "f" and (abs(values[:TRIED_DRAWS] - 0.5) <= 0.5).all()
+        if values.ndim == 2 and values.dtype.kind == "f" and (abs(values - 0.5) <= 0.5).all()
     }
     # The last fraction is one, and often left out.
     return {
@@ -72,8 +72,12 @@ def _breaks_into(fractions: np.ndarray, weights: np.ndarray) -> bool:
     count = weights.shape[1] - 1
     left = np.cumprod(np.hstack([np.ones((len(fractions), 1)), 1 - fractions]), axis=1)
     pieces, leading = fractions[:, :count] * left[:, :count], weights[:, :count]
-    if not (weights.sum(axis=1) > 0.5).all() or np.allclose(fractions[:, :count], leading, atol=TOLERANCE):
+    if not (weights.sum(axis=1) > 0.5).all() or np.allclose(
+        fractions[:, :count], leading, atol=margins.ROUNDING
+    ):
         return False
     with np.errstate(invalid="ignore", divide="ignore"):
         scale = leading.sum(axis=1, keepdims=True) / pieces.sum(axis=1, keepdims=True)
-    return bool(np.allclose(scale * pieces, leading, rtol=0, atol=TOLERANCE) and (abs(scale - 1) < 1).all())
+    return bool(
+        np.allclose(scale * pieces, leading, rtol=0, atol=margins.ROUNDING) and (abs(scale - 1) < 1).all()
+    )

@@ -10,22 +10,24 @@ import numpy as np
 from dpivot._chain.variable import each_draw
 from dpivot._errors import InputError
 from dpivot._options import MethodOptions
+from dpivot._relabel.counts import count_draws
 from dpivot._relabel.open_groups.advice import auto_advice, fixing_groups
 from dpivot._relabel.outcome import Outcome
-from dpivot._relabel.relabelling import Relabelling, Status, is_kept
+from dpivot._relabel.relabelling import Status, is_kept
 
 
-def with_common_draws(relabellings: list[Relabelling]) -> list[Relabelling]:
+def with_common_draws(outcomes: list[Outcome]) -> list[Outcome]:
     """Drop from each labelling the draws that another one drops."""
-    if len(relabellings) == 1:
-        return relabellings
-    statuses = [each.status for each in relabellings]
+    if len(outcomes) == 1 or all(len(each.counts.kept) == each.problem.draws for each in outcomes):
+        return outcomes
+    statuses = [each.relabelling.status for each in outcomes]
     common = []
-    for relabelling in relabellings:
+    for problem, relabelling in ((each.problem, each.relabelling) for each in outcomes):
         status = each_draw(_common_status, relabelling.status, *statuses)
         permutation = each_draw(_if_kept, relabelling.permutation, status)
         if_all_kept = relabelling.if_all_kept or relabelling.permutation
-        common.append(replace(relabelling, status=status, permutation=permutation, if_all_kept=if_all_kept))
+        relabelling = replace(relabelling, status=status, permutation=permutation, if_all_kept=if_all_kept)
+        common.append(Outcome(problem, relabelling, count_draws(problem, relabelling)))
     return common
 
 

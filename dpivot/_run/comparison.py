@@ -29,8 +29,8 @@ from dpivot._relabel.methods import METHOD_NAMES, method_named
 from dpivot._relabel.outcome import Outcome
 from dpivot._relabel.relabelling import Relabelling
 from dpivot._relabel.solving import solve
+from dpivot._run.attempts import count_labels
 from dpivot._run.job import Job, start_job
-from dpivot._run.pipeline import count_labels
 from dpivot._run.plan import Choices, decide, make_plan
 from dpivot._spelling import for_command_line
 from dpivot._store.identity import describe
@@ -130,7 +130,7 @@ def _try_method(job: Job, choices: Choices, first: Relabelling | None) -> Trial:
     frame = estimates(record, plan.engine, mixing=False)
     moved = moved_names(record.info)
     rows = [row for row in frame.index if row in moved or row.rpartition("[")[0] in moved]
-    warnings = [*choices.warnings, *(doubt.text for doubt in solution.doubts)]
+    warnings = [*choices.warnings, *(each.text for each in solution.warnings)]
     return Trial(
         outcome, seconds, frame.loc[rows], choices.notes, [*warnings, *filter(None, [few_kept(record.info)])]
     )

@@ -12,8 +12,8 @@ from dpivot._errors import InputError
 from dpivot._model.interpret import Model, interpret
 from dpivot._model.rules import Basis, Rule
 from dpivot._options import MethodOptions, RunOptions
-from dpivot._relabel.solving import solve
-from dpivot._run.pipeline import count_labels
+from dpivot._relabel.outcome import Solution
+from dpivot._run.attempts import solve_plan
 from dpivot._run.placing import engine_for
 from dpivot._run.plan import Plan, decide, make_plan
 from dpivot._spelling import for_command_line
@@ -26,7 +26,7 @@ def inspect_model(model: Model, options: MethodOptions, running: RunOptions) -> 
     """As JSON. ``obstacles`` are the errors that the run would end in, as far as they can be foreseen."""
     source, mixture = model.source, model.mixture
     rules, notes, obstacles = list(mixture.rules.values()), [*model.notes, *source.warnings], []
-    planned, is_settled = None, False
+    planned, is_settled, states = None, False, {}
     with engine_for(running, () if source.driver_only else source.locations) as engine:
         try:
             plan = make_plan(model, decide(model, options, driver_memory(running.memory_limit)), engine)
@@ -38,14 +38,22 @@ def inspect_model(model: Model, options: MethodOptions, running: RunOptions) -> 
                 for name in mixture.parameters
             )
             if not is_known and not (source.driver_only and engine.resources.client):
-                rules, trial_notes = _try_rules(plan)
-                notes += trial_notes
+                tried, solution, trial_notes = _try_rules(plan)
+                if tried.mixture.allocation_name != mixture.allocation_name:
+                    model = interpret(model.inputs, model.read_options, model.options, use_labels=False)
+                    choices = decide(model, replace(options, keep_all=False), engine.resources.driver_memory)
+                    planned = _described_plan(make_plan(model, choices, engine))
+                rules, states = [step.rule for step in solution.findings.steps], solution.states
+                notes += [*trial_notes, *solution.findings.notes, *(each.text for each in solution.warnings)]
                 is_known = True
             is_settled = is_known
         except InputError as error:
             obstacles.append(for_command_line(error.marked))
     notes = [for_command_line(note) for note in notes]
-    return _described_input(model, rules, is_settled) | {
+    described = _described_input(model, rules, is_settled)
+    for name in states.keys() & described["variables"].keys():
+        described["variables"][name]["state"] = states[name].value
+    return described | {
         "plan": planned,
         "obstacles": obstacles,
         "notes": notes,
@@ -70,7 +78,7 @@ def _described_plan(plan: Plan) -> dict[str, Any]:
     }
 
 
-def _try_rules(plan: Plan) -> tuple[list[Rule], list[str]]:
+def _try_rules(plan: Plan) -> tuple[Model, Solution, list[str]]:
     """Run the pipeline as far as the rules, on a few runs of draws if the chain is long."""
     notes, wanted = [], max(32, min(TRIAL_DRAWS, TRIAL_LABELS // (plan.model.mixture.units or 1)))
     if len(plan.model.source) > wanted:
@@ -79,12 +87,8 @@ def _try_rules(plan: Plan) -> tuple[list[Rule], list[str]]:
         notes.append(
             f"The axes were tried on {len(model.source):,} of the draws; the run itself looks at all."
         )
-    findings = solve(count_labels(plan), plan.choices.method, plan.choices.options).findings
-    return [step.rule for step in findings.steps], [
-        *notes,
-        *findings.notes,
-        *(doubt.text for doubt in findings.doubts),
-    ]
+    plan, solution = solve_plan(plan)
+    return plan.model, solution, notes
 
 
 def _shortened(model: Model, draws: int) -> Model:

@@ -2,23 +2,20 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from collections.abc import Sequence
+from typing import Any
 
-from dpivot._clustering.census import take_census
-from dpivot._clustering.coclustering import ONE_TILE, count_matrix
 from dpivot._diagnostics.checks import few_kept
 from dpivot._diagnostics.dropped import cost_of_dropping, dropping_warning
 from dpivot._engine.resources import driver_memory
 from dpivot._model.interpret import Model
 from dpivot._options import MethodOptions, RunOptions
-from dpivot._relabel.problem import Problem
-from dpivot._relabel.solving import solve
+from dpivot._run.attempts import solve_plan
 from dpivot._run.job import start_job
 from dpivot._run.plan import Plan, decide, make_plan
 from dpivot._spelling import for_command_line
 from dpivot._storage.location import Location
 from dpivot._store.identity import describe, run_hash
-from dpivot._store.info import Info
 from dpivot._store.layout import lay_out
 from dpivot._store.raw_sample import sample_before
 from dpivot._store.read import open_record
@@ -26,34 +23,20 @@ from dpivot._store.record import Record
 from dpivot._store.write import write_result
 
 
-def run_plan(plan: Plan, info: Info) -> tuple[Record, list[str]]:
-    """The whole pipeline. Gives the lazy result and its warnings."""
-    problems = count_labels(plan)
-    solution = solve(problems, plan.choices.method, plan.choices.options)
-    before = sample_before(problems[0], [step.rule for step in solution.findings.steps])
-    warnings = [*(doubt.text for doubt in solution.doubts), *plan.model.source.warnings]
+def run_plan(plan: Plan, settings: Sequence[Any], run: str) -> tuple[Record, list[str]]:
+    """The whole pipeline. Gives the lazy result and its warnings. `settings` and `run` are only recorded."""
+    plan, solution = solve_plan(plan)
+    model, choices = plan.model, plan.choices
+    before = sample_before(solution.outcomes[0].problem, [step.rule for step in solution.findings.steps])
+    warnings = [*(each.text for each in solution.warnings), *model.source.warnings]
+    info = describe("result", model.source, model.mixture, *settings)
+    info |= {"run": run, "method": choices.method.name, "notes": [*model.notes, *choices.notes]}
     cost = cost_of_dropping(solution)
     record = lay_out(solution, before | cost.arrays(), info | {"warnings": warnings})
     if costly := dropping_warning(cost, record):
         warnings.append(costly)
         record.info["warnings"].append(for_command_line(costly))
     return record, warnings
-
-
-def count_labels(plan: Plan) -> list[Problem]:
-    """For each mixture, the census of its allocations and, if the plan has it, the co-clustering matrix."""
-    model, engine, matrix, problems = plan.model, plan.engine, plan.choices.matrix, []
-    for mixture in model.mixtures:
-        census = None
-        if mixture.units is not None:
-            census = take_census(
-                mixture, engine, matrix and mixture.units <= ONE_TILE, model.read_options.scratch
-            )
-            if matrix and census.counts is None:
-                census.groups(plan.choices.options.stated_groups)  # refuse before the long pass
-                census = replace(census, counts=count_matrix(census.labels, engine))
-        problems.append(Problem(model.source, mixture, census, engine, model.options.seed))
-    return problems
 
 
 def relabel_model(
@@ -67,9 +50,7 @@ def relabel_model(
         if job is not None:
             plan = make_plan(job.model, choices, job.engine)
             plan.require_fit()
-            info = describe("result", model.source, model.mixture, *settings)
-            info |= {"run": run, "method": choices.method.name, "notes": [*model.notes, *choices.notes]}
-            record, warnings = run_plan(plan, info)
+            record, warnings = run_plan(plan, settings, run)
             if job.output is not None:
                 write_result(record, job.output, plan.engine, job.last_check)
     if target is not None:

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any, cast
 
-from dpivot._model.rules import Complement, Contrast, Permute, Rule, Stack
-from dpivot._relabel.axes.inquiry import variables_of
+from dpivot._model.rules import Rule
+from dpivot._relabel.choice.reading import variables_of
 from dpivot._relabel.open_groups.splits import splitting_note
 from dpivot._relabel.outcome import Outcome, Solution
 from dpivot._relabel.relabelling import Status
@@ -49,14 +50,27 @@ def describe_solution(known: Info, solution: Solution) -> Info:
     info["passed_through"] = [name for name in (*mixture.parameters, *unchosen) if name not in handled]
     info["notes"] = [for_command_line(note) for note in dict.fromkeys(notes)]
     info["warnings"] = [for_command_line(warning) for warning in known["warnings"]]
-    if suspects := [name for doubt in solution.doubts for name in doubt.variables]:
+    if suspects := [name for each in solution.warnings for name in each.variables]:
         info["suspects"] = list(dict.fromkeys(suspects))
+    cut_off = {
+        name
+        for number, rule in findings.steps
+        for name in rule.members[len(_outputs(outcomes[number], rule)) :]
+    }
+    info["states"] = {name: state.value for name, state in solution.states.items() if name not in cut_off}
+    if reasons := solution.state_reasons:
+        info["state_reasons"] = reasons
     if is_split:
         info["summed"] = list(dict.fromkeys(summed))
     if len(labellings) > 1:
         _add_labellings(info, labellings)
     if info.keys() & {"labellings", "rules", "summed"} or len(info["statuses"]) > LAST_PLAIN_STATUS + 1:
         info["format_version"] = 2
+    described = [rule for about in labellings for rule in about.get("rules", {}).values()]
+    if any("fixed" in each for each in labellings) or any(
+        each.keys() & {"fixed", "entries"} for each in described
+    ):
+        info["format_version"] = 3
     return info
 
 
@@ -77,23 +91,17 @@ def _labelling(known: Info, outcome: Outcome, rules: Sequence[Rule]) -> Labellin
         "permuted": {},
         "composites": {},
     }
-    variables = variables_of([problem])
+    if relabelling.fixed:
+        about["fixed"] = relabelling.fixed_groups
+    variables, groups = variables_of([problem]), relabelling.groups - len(relabelling.fixed)
     for rule in (rule for rule in rules if rule.moves):
-        members = list(rule.outputs(relabelling.groups))
-        is_weight = isinstance(rule, Complement) and not variables[rule.name].shape
-        if isinstance(rule, Permute) or (isinstance(rule, Contrast) and rule.has_zero and not rule.stacked):
-            about["permuted"][rule.name] = list(rule.axes)
-        if is_weight or (isinstance(rule, Stack) and 0 in rule.axes):
-            about["composites"][rule.name] = members
-        elif not isinstance(rule, Permute):
-            kind = type(rule).__name__.lower()
-            about.setdefault("rules", {})[rule.name] = {
-                "kind": kind,
-                "members": members,
-                "axes": list(rule.axes),
-                "role": rule.role,
-            }
+        for key, value in rule.described(groups, variables).items():
+            cast(dict[str, Any], about).setdefault(key, {})[rule.name] = value
     return about
+
+
+def _outputs(outcome: Outcome, rule: Rule) -> tuple[str, ...]:
+    return rule.outputs(outcome.relabelling.groups - len(outcome.relabelling.fixed))
 
 
 def _add_labellings(info: Info, labellings: list[LabellingInfo]) -> None:
@@ -110,7 +118,8 @@ def _add_labellings(info: Info, labellings: list[LabellingInfo]) -> None:
 
 def _shortened(outcome: Outcome, rules: Sequence[Rule]) -> list[str]:
     variables, groups = variables_of([outcome.problem]), outcome.relabelling.groups
-    longest = max((rule.gathered(variables).shape[axis] for rule in rules for axis in rule.axes), default=0)
+    lengths = [rule.components(rule.gathered(variables).shape) for rule in rules if rule.axes]
+    longest = max(lengths, default=0) + len(outcome.relabelling.fixed)
     if longest <= groups:
         return []
     return [

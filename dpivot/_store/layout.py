@@ -13,7 +13,7 @@ from dpivot._chain.trace import POSTERIOR, Constant
 from dpivot._chain.variable import Stored, Variable, each_draw
 from dpivot._model.data import OBSERVED
 from dpivot._relabel.apply import Filter
-from dpivot._relabel.axes.inquiry import variables_of
+from dpivot._relabel.choice.reading import variables_of
 from dpivot._relabel.membership import Counting, Deferred, Membership
 from dpivot._relabel.open_groups.splits import group_of
 from dpivot._relabel.outcome import Outcome, Solution
@@ -135,6 +135,8 @@ def _relabelling(outcome: Outcome, membership: Membership | None) -> dict[str, R
         rows["pivots"] = Rows("component", Stored.of(relabelling.pivots))
     if relabelling.partition is not None:
         rows["partition"] = Rows("unit", Stored.of(relabelling.partition))
+    if relabelling.in_use is not None:
+        rows["in_use"] = Rows("component", Stored.of(relabelling.in_use.astype(np.int8)))
     for name, array in relabelling.arrays.items():
         rows[name] = Rows(array.dims[0], replace(Stored.of(array.values, array.dims[1:]), attrs=array.attrs))
     if census is None or membership is None:

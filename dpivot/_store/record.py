@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from dpivot._relabel.membership import Membership
 
 # The newest format that can be read. A store has the lowest version that can say what it holds.
-NEWEST_FORMAT, FORMAT_VERSION = 2, 1
+NEWEST_FORMAT, FORMAT_VERSION = 3, 1
 SAMPLE, RELABELLING, BEFORE = "sample", "relabelling", "before"
 
 

@@ -75,10 +75,10 @@ def test_permuting_the_labels_of_any_draw_changes_nothing(z, seed):
         }
     )
     try:
-        expected = relabel(chain, order_by="mu")
+        expected = relabel(chain, order_by="mu", method="pivotal")
     except dpivot.InputError:
         assume(False)
-    result = relabel(other, order_by="mu")
+    result = relabel(other, order_by="mu", method="pivotal")
     np.testing.assert_array_equal(result.pivots, expected.pivots)
     xr.testing.assert_equal(result.posterior, expected.posterior)
 
@@ -198,7 +198,7 @@ def test_to_arviz_cuts_to_the_shortest_chain_and_says_so():
 
 def test_under_half_kept_is_a_warning():
     with pytest.warns(dpivot.RelabellingWarning, match="kept"):
-        assert dpivot.relabel(switching(stray=1)).kept_fraction < 0.5
+        assert dpivot.relabel(switching(stray=1), z="z").kept_fraction < 0.5
 
 
 def test_given_pivots_and_partition(tmp_path):

@@ -39,7 +39,7 @@ def run(tmp_path, monkeypatch):
 def test_relabel_prints_what_it_did(run):
     done, result = run("relabel in.zarr -o out.zarr --order-by mu"), dpivot.open_result("out.zarr")
     lines = [" ".join(line.split()) for line in done.stdout.splitlines()]
-    assert {"mu (component: 3) permuted on axis 0", "tau passed through"} <= set(lines)
+    assert {"mu (component: 3) aligned: permuted on axis 0", "tau unchanged"} <= set(lines)
     assert ", ".join(map(str, result.pivots)) in done.stdout
     assert (
         f"Kept {result.posterior.sizes['sample']} of 240" in done.stdout
@@ -138,7 +138,7 @@ def test_inspect_prints_the_states(run, monkeypatch):
 
 def test_few_kept_draws_are_one_warning(run):
     save(switching(stray=1), "noise.zarr")
-    warnings = run("relabel noise.zarr -o out.zarr --quiet").stderr.splitlines()
+    warnings = run("relabel noise.zarr -o out.zarr --quiet --z z").stderr.splitlines()
     assert len(set(warnings)) == len(warnings) and any("--keep-all" in line for line in warnings)
 
 

@@ -75,5 +75,5 @@ def test_displays_say_what_is_there():
     opened = repr(dpivot.open_chain(chain, component_dim="component"))
     assert "400 in 2 chains" in opened and "z (30 units)" in opened and "components on axis 0" in opened
     result = repr(relabel(chain, groups=3))
-    for words in ("100 of 400 draws (25%)", "keep_all=True", "permuted on axis 0", "passed through"):
+    for words in ("100 of 400 draws (25%)", "keep_all=True", "permuted on axis 0", "unchanged"):
         assert words in result

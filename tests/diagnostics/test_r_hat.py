@@ -3,7 +3,7 @@ import pytest
 from arviz_stats.base import array_stats
 
 from dpivot._diagnostics.convergence import convergence
-from dpivot._diagnostics.r_hat import r_hat
+from dpivot._relabel.proof.r_hat import r_hat
 
 
 @pytest.mark.parametrize("shape", [(2, 4), (3, 101), (4, 500)])

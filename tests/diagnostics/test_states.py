@@ -80,10 +80,8 @@ def test_variables_in_doubt_are_never_cut():
     } <= lines(repr(result))
 
 
-def test_a_doubtful_variable_is_not_warned_of_again_for_its_r_hat():
+def test_a_doubtful_variable_has_its_r_hat_said_too():
     apart = noise(2) + np.repeat([0, 5], 200)[:, None]
     result = described(relabel(mixture()), {"nu": apart, "rho": apart[:, 0]}, warnings=["nu flips."])
     both = described(result, states={"nu": "doubtful", "rho": "unchanged"}).diagnostics().warnings
-    assert len(both) == 2 and "for rho (" in both[1]
-    alone = described(result, states={"nu": "doubtful", "rho": "doubtful"}).diagnostics().warnings
-    assert alone == ("nu flips.",)
+    assert len(both) == 2 and "for nu[0], nu[1], rho (" in both[1]

@@ -80,7 +80,6 @@ def test_segments_are_joined_and_unequal_chains_kept():
             "coordinate unit differs",
         ),
         (CHAIN.drop_vars("z"), 'needs allocations.*probabilities=.*family=.*method="parameters"'),
-        (CHAIN.rename(z="y_rep"), "needs allocations"),
         ({"cluster_sizes": np.full((90, 3), 10), "mu": flat(CHAIN["mu"])[:90]}, "needs allocations"),
         ([], "empty"),
         (3.5, "not a chain"),

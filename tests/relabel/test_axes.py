@@ -222,16 +222,18 @@ def test_rows_of_a_transition_matrix_in_separate_variables(chain):
     np.testing.assert_allclose([posterior[f"A_{at}"].mean("sample") for at in range(3)], table, atol=0.1)
 
 
-def test_separate_variables_and_weights_that_are_alike_are_taken_with_a_note():
+def test_what_looks_alike_either_way_is_moved_but_never_changed():
     dataset, same = switching(groups=2, stray=0), np.ones((2, 120))
     result = dpivot.relabel(add(dataset, sd_0=3 * same, sd_1=3 * same, theta=same / 2))
-    assert result.info["composites"] == {"theta": ["theta"], "sd": ["sd_0", "sd_1"]}
-    assert noted(result, "--no-permute sd_0 --no-permute sd_1") and noted(result, "--no-permute theta")
+    assert result.info["composites"] == {"sd": ["sd_0", "sd_1"]} and not result.info["warnings"]
+    assert noted(result, "--no-permute sd_0 --no-permute sd_1") and noted(result, "--weight theta")
     assert dpivot.relabel(add(dataset, rate=same / 10)).info["passed_through"] == ["tau", "rate"]
 
 
-def test_axes_of_different_lengths_are_not_both_taken_for_the_components(chain):
+def test_a_longer_axis_keeps_the_entries_after_the_components(chain):
     dataset, group = chain
-    dataset = add(dataset, longer=np.concatenate([group, np.zeros((2, 120, 2))], axis=2))
+    dataset = add(dataset, longer=np.concatenate([group, np.full((2, 120, 2), [7, 9])], axis=2))
     for permute in (None, "mu"):
-        assert "longer change" in dpivot.relabel(dataset, permute=permute).info["warnings"][0]
+        result = dpivot.relabel(dataset, permute=permute, order_by="mu")
+        np.testing.assert_allclose(result.posterior["longer"], [[0, 1, 2, 7, 9]] * 240, atol=0.06)
+        assert not result.info["warnings"]

@@ -5,7 +5,7 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from dpivot._relabel.keep_all import assign_dropped
-from dpivot._relabel.review.learn import learn_reviewer
+from dpivot._relabel.review import learn_reviewer
 from tests.relabel import plain
 from tests.relabel.engines import SmallBlocks, engine_with
 from tests.relabel.problems import loaded, mixture, problem_of, relabelling_of, solve
@@ -40,7 +40,7 @@ def assigned(z, permutation):
     before = relabelling_of(permutation, status, partition=np.array([0, 0, 0, 0, 1, 1]))
     problem = problem_of(chain)
     return loaded(
-        assign_dropped(problem, before, learn_reviewer(problem, before.partition, np.array([0, 4])))
+        assign_dropped(problem, before, learn_reviewer(problem, before.partition, np.array([0, 4])), True)
     )
 
 

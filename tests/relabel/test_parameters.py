@@ -104,9 +104,6 @@ def drifting(autocorrelation):
         pytest.param({"u": np.exp(2 * NOISE[:, :4])}, id="skewed"),
         pytest.param({"u": [0, 8, 16] + NOISE[:, :3] / abs(NOISE[:, 3:6]) ** 0.5}, id="outliers"),
         pytest.param({"u": np.sort(NOISE[:, :3])}, id="ordered"),
-        pytest.param({"u": drifting(0.99)}, id="slow mixing"),
-        pytest.param({"u": drifting(1)}, id="random walks"),
-        pytest.param({"u": np.repeat(NOISE[:CHAINS, :3], LENGTH, axis=0) + drifting(0) / 10}, id="stuck"),
         pytest.param({"u": around([-4, 0, 5], 0.2)}, id="a mixture that never switches"),
         pytest.param({"u": NOISE[:, 0]}, id="a scalar"),
     ],
@@ -114,6 +111,20 @@ def drifting(autocorrelation):
 def test_sorting_is_not_taken_for_switching(variables):
     with pytest.raises(dpivot.InputError, match=r"No label switching was found.*use the draws as they are"):
         relabel(variables)
+
+
+@pytest.mark.parametrize(
+    "variables",
+    [
+        pytest.param({"u": drifting(0.99)}, id="slow mixing"),
+        pytest.param({"u": drifting(1)}, id="random walks"),
+        pytest.param({"u": np.repeat(NOISE[:CHAINS, :3], LENGTH, axis=0) + drifting(0) / 10}, id="stuck"),
+    ],
+)
+def test_chains_that_have_not_mixed_are_neither_sorted_nor_cleared(variables):
+    with pytest.raises(dpivot.InputError, match=r"not cleared\. R-hat reaches [12]\.\d\d, for u") as refusal:
+        relabel(variables)
+    assert "as they are" not in str(refusal.value)
 
 
 def test_a_named_mixture_that_never_switches_comes_back_as_it_was():

@@ -8,7 +8,7 @@ from scipy.special import softmax
 
 import dpivot
 from dpivot._kernels.review import are_backed
-from dpivot._relabel.review import learn
+from dpivot._relabel import label_windows
 from tests.relabel.engines import SmallBlocks, engine_with
 from tests.relabel.problems import mixture, problem_of, solve
 
@@ -106,7 +106,7 @@ def test_shares_of_something_else_are_not_listened_to():
 
 @pytest.mark.parametrize("meaning", [{}, {"log_probabilities": None}, {"drawn_from": "probabilities"}])
 def test_blocks_and_tasks_change_nothing(meaning, monkeypatch):
-    monkeypatch.setattr(learn, "MOST_DRAWS", 128)
+    monkeypatch.setattr(label_windows, "MOST_DRAWS", 128)
     chain = mixture(draws=200, units=12, gap=2.0)
     whole, cut = (
         solve("pivotal", problem_of(chain, engine, **meaning), keep_all=True)

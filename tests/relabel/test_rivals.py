@@ -89,7 +89,7 @@ def test_iterations_end_at_a_fixed_point_of_the_published_step(chain):
         found = run_in_full(method, chain)
         if not found.details["converged"]:
             assert method == "ecr-iterative-2"
-            assert "cycle" in found.doubts[0].text
+            assert "cycle" in found.warnings[0].text
             continue
         reference = plain.relabelled_mean(evidence, found.permutation).argmax(axis=1)
         assert_optimal(plain.ecr_gains(indicators, reference), found.permutation)
@@ -126,9 +126,9 @@ def test_says_whether_it_converged(method):
     chain = mixture(draws=200, gap=0.7)
     short, long = (run(method, chain, max_iterations=count) for count in (1, 1000))
     assert (short.details["converged"], short.details["iterations"]) == (False, 1)
-    assert "--max-iterations" in short.doubts[0].text
+    assert "--max-iterations" in short.warnings[0].text
     assert long.details["converged"]
-    assert not long.doubts
+    assert not long.warnings
 
 
 def test_data_based_learns_from_spaced_draws_of_a_long_chain(monkeypatch):

@@ -16,7 +16,7 @@ from dpivot._clustering.partitions.similarity import Similarity, in_order_of_app
 from dpivot._clustering.partitions.strata import STRATIFYING_DRAWS, stratified_sample
 from dpivot._engine.outline import Pass, Reads
 from dpivot._engine.passes import Engine
-from dpivot._engine.selection import select, spread
+from dpivot._engine.selection import evenly_spaced, select
 
 SAMPLED_UNITS = 2000
 SAMPLING, ASSIGNING = Pass("Sampling units"), Pass("Assigning units", Reads.LABELS)
@@ -37,7 +37,9 @@ def partition_from_sample(
         # Draws with as many components as groups show the groups best. Failing those, any with more will do.
         has_enough = each_draw(partial(np.less_equal, groups), census.occupied)
         typical = census.draws_with(groups) if census.histogram[groups] else has_enough
-        draws = spread(engine, SAMPLING.title, select(engine, SAMPLING.title, typical), STRATIFYING_DRAWS)
+        draws = evenly_spaced(
+            engine, SAMPLING.title, select(engine, SAMPLING.title, typical), STRATIFYING_DRAWS
+        )
         stratify = partial(stratified_sample, size, seed)
         sample = engine.gather(SAMPLING.title, census.labels, singly(draws), stratify)
     labels = census.labels.only(sample)

@@ -4,40 +4,19 @@ from __future__ import annotations
 
 import numpy as np
 
-from dpivot._errors import InputError, listing
+from dpivot._errors import listing
 from dpivot._formatting import counted, percent
-from dpivot._relabel.by_parameters.groups import align
-from dpivot._relabel.by_parameters.sample import MOST_DRAWS
-from dpivot._relabel.by_parameters.search import Explanation
+from dpivot._matching.scales import quantiles
+from dpivot._relabel.by_parameters.joint_fit import JointFit
 from dpivot._relabel.problem import Problem
 from dpivot._relabel.reference import read_draw
-from dpivot._relabel.relabelling import Doubt
+from dpivot._relabel.relabelling import RunWarning
 
-NEVER_SWITCHES = (
-    "No label switching was found: each group keeps its place in every draw of every chain, so the draws "
-    "needed no relabelling."
-)
+NEVER_SWITCHES = "No label switching was found: each group keeps its place in every draw of every chain."
 
 
-def nothing_switches(problem: Problem) -> InputError:
-    sampled = f" in {MOST_DRAWS:,} draws from all over the chain" if problem.draws > MOST_DRAWS else ""
-    labels = (
-        "Try the default method, which follows the allocations."
-        if problem.counted is not None
-        else "No variable looks like allocations or class probabilities either: name them with `--z` or "
-        "`--probabilities`, or give `--data` and `--family`."
-    )
-    return InputError(
-        f"No label switching was found{sampled}: no parameter has components that trade places, within a "
-        f"chain or between chains (there are: {listing(problem.mixture.variables)}). If this is a mixture, "
-        "it has most likely kept one labelling, and you can use the draws as they are. Components that "
-        "overlap much can switch unseen: to match them anyway, name one of their parameters with "
-        f"`--permute NAME:AXIS` or `--components`. {labels}"
-    )
-
-
-def matched(explanation: Explanation, certainty: np.ndarray) -> str:
-    names = listing(guess.rule.name for guess in explanation.guesses)
+def matched(fit: JointFit, certainty: np.ndarray) -> str:
+    names = listing(source.rule.name for source in fit.features.sources)
     low, high = percent(certainty.min()), percent(certainty.max())
     return (
         f"The components were told apart by {names}. A group has the right component with a mean "
@@ -45,44 +24,57 @@ def matched(explanation: Explanation, certainty: np.ndarray) -> str:
     )
 
 
-def spare_components(explanation: Explanation, used: int) -> str:
+def spare_components(fit: JointFit, used: int) -> str:
     return (
-        f"The weights show {counted(used, 'group')} in use among the {explanation.components} components. "
+        f"The weights show {counted(used, 'group')} in use among the {fit.components} components. "
         "The others are spare, and their estimates mean little. `--groups auto` leaves them out."
     )
 
 
-def left_out(explanation: Explanation, kept: int) -> str:
-    return f"The result has the {counted(kept, 'main group')} of the {explanation.components} components."
+def left_out(fit: JointFit, kept: int) -> str:
+    return f"The result has the {counted(kept, 'main group')} of the {fit.components} components."
 
 
-def overlap(explanation: Explanation, groups: np.ndarray, certainty: np.ndarray, is_evident: bool) -> Doubt:
+def absent(present: np.ndarray) -> str:
+    """`present` has the share of the draws in which each group is there."""
+    shares = listing(percent(each) for each in np.sort(present)[::-1])
+    return (
+        f"Components are absent from some draws. The groups are there in {shares} of the draws. One that is "
+        "seldom there may collect unrelated components."
+    )
+
+
+def overlap(fit: JointFit, groups: np.ndarray, certainty: np.ndarray) -> RunWarning:
     """`groups` are those in doubt. They are named by a value, since they get their numbers later."""
-    names = tuple(name for guess in explanation.guesses for name in guess.rule.members)
-    first = explanation.guesses[0]
-    medians = np.median(align(first.features, explanation.fit.permutation)[:, groups, 0], axis=0)
-    places = listing(f"{median:.3g}" for median in np.sort(medians))
-    entry = first.rule.name if first.size <= first.components else f"one entry of {first.rule.name}"
-    unseen = "" if is_evident else " Nothing in the draws shows that they switch at all."
-    return Doubt(
+    names, first = tuple(fit.features.inputs), fit.features.sources[0]
+    aligned = fit.fit.match.transformation.act(fit.features.values(fit.search.blocks), 0)
+    places = listing(f"{median:.3g}" for median in np.sort(quantiles(aligned[:, groups, 0], [0.5])[0]))
+    is_vector = first.rule.by_component(*(fit.search.blocks[name][:1] for name in first.rule.members)).shape[
+        2:
+    ] == (1,)
+    entry = first.rule.name if is_vector else f"the most telling number of {first.rule.name}"
+    unseen = "" if fit.shows_switching else " Nothing in the draws shows that they switch at all."
+    return RunWarning(
         f"Components overlap so much that the result is partly sorting: where {entry} is near {places}, a "
         f"group has the wrong component in about {percent(1 - certainty.min())} of the draws.{unseen} "
         f"Estimates of {listing(names, len(names))} may lie too far apart, with intervals that are too "
         "narrow. Fit fewer components, or cross-check with the allocations from `--data` and `--family`.",
         names,
+        "the components overlap",
     )
 
 
-def gaps(problem: Problem, explanation: Explanation, first: int, count: int) -> Doubt:
+def gaps(problem: Problem, fit: JointFit, first: int, count: int) -> RunWarning:
     variables = problem.mixture.variables
     names = tuple(
         name
-        for name in sorted(explanation.inputs)
+        for name in fit.features.inputs
         if not np.isfinite(read_draw(problem, variables[name], first)).all()
     )
     others = f" and in {counted(count - 1, 'later draw')}" if count > 1 else ""
-    return Doubt(
+    return RunWarning(
         f"{listing(names)} is missing or infinite at {problem.source.chains.place(first)}{others}. Such a "
         "draw was matched by its other values alone. Check the sampler's output.",
         names,
+        "some values are missing",
     )

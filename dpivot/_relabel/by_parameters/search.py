@@ -1,176 +1,187 @@
-"""Which guesses hold the components: find one that switches, then add those that move with it."""
+"""The components of a chain, from its parameters alone: what the user said, and what the draws show."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from functools import cached_property
-from math import lgamma
-from typing import NamedTuple
+from dataclasses import replace
+from math import prod
 
 import numpy as np
-from scipy.special import entr
 
-from dpivot._relabel.by_parameters.evidence import keeps_its_places, shows_switching
-from dpivot._relabel.by_parameters.groups import Fit, fit_groups
-from dpivot._relabel.by_parameters.guesses import Guess
+from dpivot import _margins as margins
+from dpivot._engine.outline import Pass
+from dpivot._model.mixture import Mixture
+from dpivot._model.rules import Basis, Rule
+from dpivot._relabel.by_parameters.joint_fit import MANY_COMPONENTS, JointFit
+from dpivot._relabel.by_parameters.leaders import AxisHypothesis, component_counts, leaders
+from dpivot._relabel.choice.candidates import Size, Step
+from dpivot._relabel.choice.prover import Prover
+from dpivot._relabel.choice.reading import subjects_of
+from dpivot._relabel.choice.sample import TESTING, Sample
+from dpivot._relabel.choice.search import RuleSearch
+from dpivot._relabel.choice.stated import Stated
+from dpivot._relabel.choice.subjects import affordable_draws, read_subjects
+from dpivot._relabel.features import Source
+from dpivot._relabel.problem import Problem
+from dpivot._relabel.proof.examination import Test
+from dpivot._relabel.proof.symmetries import Symmetry
+from dpivot._relabel.sticks import stick_fractions
 
-
-class Effort(NamedTuple):
-    starts: int
-    rounds: int
-    draws_per_feature: int
-
-
-# A trial judges the evidence, and with many features for few draws chance alone can part the groups.
-TRIAL, FINAL = Effort(2, 8, 32), Effort(4, 30, 8)
-FEWEST_FEATURES, MOST_FEATURES = 3, 48
-# Matching takes time cubic in the components, so more than these are fitted sparingly.
-MANY_COMPONENTS, SETTLED_DOUBT = 8, 0.01
-# For each number of components, so many guesses get to lead, and others join them in so many steps.
-LEADERS, STEPS = 3, 3
-# A guess moves with the permutations if they gain so many nats for each of its numbers. Nearly any
-# variable fits a derived form, so that must gain more.
-LEAST_GAIN, LEAST_DERIVED_GAIN = 0.04, 0.2
-
-
-@dataclass(frozen=True, eq=False)
-class Explanation:
-    """Guesses with one number of components, and the groups fitted to some `columns` of their features."""
-
-    guesses: tuple[Guess, ...]
-    columns: np.ndarray
-    values: np.ndarray
-    fit: Fit
-    chain: np.ndarray
-
-    @cached_property
-    def switches(self) -> bool:
-        return shows_switching(self.values, self.fit, self.chain)
-
-    @cached_property
-    def score(self) -> float:
-        """The nats that the permutations gain in a draw, less those that it takes to write them down."""
-        gain = sum(guess.total_gain(self.fit.permutation) for guess in self.guesses)
-        return gain - _entropy(self.fit.permutation, self.chain)
-
-    @property
-    def components(self) -> int:
-        return self.values.shape[1]
-
-    @property
-    def inputs(self) -> set[str]:
-        return {name for guess in self.guesses for name in guess.inputs}
+SAMPLING = Pass(TESTING.title)
+MOST_DRAWS, MOST_VALUES = 1000, 1 << 20
+# Variables with more numbers in a draw are mostly predictions for each unit. They are the last resort.
+SMALL = 512
+# If no hypothesis pays for its transformations alone, so many with the surest group are grown all the same.
+MOST_HOPEFULS = 3
+FEW_CHAINS = 8
 
 
-def find_switching(
-    guesses: Sequence[Guess], chain: np.ndarray, stated: Sequence[Guess]
-) -> Explanation | None:
-    """An explanation that has evidence of switching, and has the guesses that the user `stated`."""
-    if stated and (explanation := explain(stated, chain)).switches:
-        return grow(explanation, guesses)
-    best = _best_explanation(guesses, chain)
-    if best is not None and (missing := [guess for guess in stated if not guess.inputs & best.inputs]):
-        return explain([*best.guesses, *missing], chain, best.fit)
-    return best
+def find_components(problem: Problem) -> JointFit | None:
+    """A fit that shows switching; failing that, one that rests on options and names alone; or None."""
+    mixture, fallback = problem.mixture, None
+    for search in _searches(problem):
+        named = _named_fit(search, mixture)
+        if named is not None and (grown := named.grown()).shows_switching and stated_rules(mixture):
+            return grown
+        counts = component_counts(search.sampled, mixture.fixed)
+        if named is not None and stated_rules(mixture):
+            counts = [named.components]
+        if (best := _best_fit(search, counts, mixture.fixed)) is not None:
+            return best
+        fallback = fallback or named
+    return fallback
 
 
-def _best_explanation(guesses: Sequence[Guess], chain: np.ndarray) -> Explanation | None:
+def stated_rules(mixture: Mixture) -> list[Rule]:
+    """The rules by which the user says where the components are."""
+    return [rule for rule in mixture.rules.values() if rule.axes and rule.basis is not Basis.GUESSED]
+
+
+def _searches(problem: Problem) -> Iterator[RuleSearch]:
+    """A sample of the small and the stated variables; then a shorter one with the larger variables too."""
+    stated, most = Stated.of([problem.mixture]), problem.mixture.components or 0
+    subjects = [each for each in subjects_of([problem], stated) if "/" not in each.name]
+    small = [each for each in subjects if prod(each.shape) <= SMALL or stated.covers(each)]
+    for chosen in filter(None, [small, subjects if len(subjects) > len(small) else []]):
+        count = min(problem.draws, MOST_DRAWS, affordable_draws(chosen, most, MOST_VALUES))
+        # One draw at random from each of equal stretches: even steps could keep time with the switching.
+        edges = np.arange(count + 1) * problem.draws // count
+        sample = Sample.at(
+            np.random.default_rng(problem.seed).integers(edges[:-1], edges[1:]), problem.source.chains
+        )
+        sampled = read_subjects(problem.engine, chosen, sample, most, all_rows=True)
+        fractions = stick_fractions({name: block for each in sampled for name, block in each.blocks.items()})
+        sampled = [
+            each for each in sampled if each.subject.name not in fractions or stated.covers(each.subject)
+        ]
+        yield RuleSearch(sample, sampled, stated, [])
+
+
+def _sized(search: RuleSearch, components: int, fixed: tuple[int, ...]) -> RuleSearch:
+    return replace(search, least_sizes=[Size(components, fixed=fixed)])
+
+
+def _named_fit(search: RuleSearch, mixture: Mixture) -> JointFit | None:
+    """The fit to the rules that the user states or, failing those, that the names of dimensions suggest."""
+    rules = stated_rules(mixture) or [rule for rule in mixture.rules.values() if rule.axes]
+    counts = {rule: rule.components(mixture.parameters[rule.name].shape) for rule in rules}
+    sources = [
+        Source.of(rule, each)
+        for rule in rules
+        for each in search.sampled
+        if counts[rule] == min(counts.values()) > 1
+        and Step(0, rule) in search.stated.steps(each.subject) + search.stated.guessed(each.subject)
+    ]
+    found = [each for each in sources if each is not None]
+    return JointFit.of(_sized(search, min(counts.values()), mixture.fixed), found) if found else None
+
+
+def _best_fit(search: RuleSearch, counts: Sequence[int], fixed: tuple[int, ...]) -> JointFit | None:
     """Of equally good ones, that with the fewest components."""
-    best = None
-    for is_flat, components in sorted({(each.is_flat, each.components) for each in guesses}):
-        peers = [guess for guess in guesses if guess.components == components]
-        leaders = [each for each in peers if each.is_flat == is_flat and _may_lead(each, best, chain)]
-        for explanation in _led_by(leaders, peers, chain):
-            if best is None or _rank(explanation) > _rank(best):
-                best = explanation
-    return best
+    fits: list[JointFit] = []
+    hopefuls: list[JointFit] = []
+    for components in counts:
+        sized = _sized(search, components, fixed)
+        # Many components are slow to fit, so what a sound fit explains is not tried with them.
+        explained = (
+            {name for each in fits if each.is_sound for name in _explained(each)}
+            if components > MANY_COMPONENTS
+            else set()
+        )
+        sampled = [each for each in search.sampled if each.subject.name not in explained]
+        hypotheses = leaders(sampled, search.stated, sized.least_sizes[0])
+        alone = [_started(sized, [each]) for each in hypotheses]
+        # Spare components stray among the groups, so it may take several parameters to tell those apart.
+        together = {
+            each.sampled.subject.name: each for each in reversed(hypotheses) if each.source.rule.is_plain
+        }
+        if len(together) > 1 and all(score <= 0 for score, _ in alone):
+            alone.append(_started(sized, list(together.values())))
+        alone.sort(key=lambda each: -round(each[0], 6))
+        hopefuls += [fit for score, fit in alone if score <= 0 and fit.search.sample.has_moves]
+        if paying := [fit for score, fit in alone if score > 0]:
+            fits += _grown(paying)
+    if not fits:
+        hopefuls.sort(key=lambda each: round(each.errors.min(), 6))
+        fits = [grown for fit in hopefuls[:MOST_HOPEFULS] if (grown := fit.grown()).shows_switching]
+    fits.sort(key=lambda each: (-round(each.score, 6), each.components))
+    if (best := next((each for each in fits if each.is_sound), None)) is None:
+        return next(filter(_is_about_order, fits), None)
+    # A value for each pair of components is permuted too, but along more places than there are components.
+    unexplained = {
+        each.subject.name
+        for each in best.search.decisions
+        if each.fault and each.fault.test is Test.LABELLING
+    }
+    fewer = (each for each in fits if each.components < best.components and _explained(each) & unexplained)
+    return next((each for each in fewer if each.is_sound), best)
 
 
-def _rank(explanation: Explanation) -> tuple[float, int]:
-    return round(explanation.score, 6), -explanation.components
+def _started(search: RuleSearch, hypotheses: Sequence[AxisHypothesis]) -> tuple[float, JointFit]:
+    """The fit to some hypotheses, and the net gain of their own variables."""
+    fit = JointFit.of(search, [each.source for each in hypotheses])
+    if not fit.search.sample.has_moves:
+        return 0.0, fit
+    return fit.net_gain([(each.sampled, (Step(0, each.source.rule),)) for each in hypotheses]), fit
 
 
-def _may_lead(guess: Guess, best: Explanation | None, chain: np.ndarray) -> bool:
-    """Whether a guess is worth a fit of its own, given the best explanation so far."""
-    if not guess.can_lead:
-        return False
-    if guess.components > MANY_COMPONENTS:
-        is_settled = best is not None and best.fit.doubt.mean() < SETTLED_DOUBT
-        if is_settled or keeps_its_places(guess.features, chain):
-            return False
-    # Weights settle the number of components, even if most are spare.
-    return not (
-        guess.is_flat
-        and best is not None
-        and guess.inputs <= best.inputs
-        and any(each.is_weights for each in best.guesses)
-    )
+def _grown(alone: Sequence[JointFit]) -> list[JointFit]:
+    """The fits that show switching, from leaders with one number of components.
 
-
-def _led_by(leaders: Sequence[Guess], peers: Sequence[Guess], chain: np.ndarray) -> Iterator[Explanation]:
-    """The explanations with evidence of switching that grow from the best of the leaders."""
-    alone = [explain([guess], chain) for guess in leaders]
-    alone.sort(key=lambda each: (not each.switches, -round(each.score, 6)))
-    switching = [each.guesses[0] for each in alone if each.switches]
-    tried: list[Guess] = []
-    for leader in alone[:LEADERS]:
-        if leader.guesses[0] not in tried:
-            grown = grow(leader, peers, switching)
-            tried += grown.guesses
-            if leader.switches or grown.switches:
-                yield grown
-
-
-def grow(explanation: Explanation, peers: Sequence[Guess], switching: Sequence[Guess] = ()) -> Explanation:
-    """Add the guesses that move with the explanation's permutations.
-
-    Those that are `switching` by themselves get a second chance: they may tell apart the very groups that the
-    explanation cannot, and then its permutations say nothing about them.
+    A leader that does not follow the best fit gets a second chance: it may tell apart the very groups that
+    this fit cannot, whose transformations then say nothing about it.
     """
-    for _ in range(STEPS):
-        if not (followers := _followers(explanation, peers)):
-            break
-        explanation = explain([*explanation.guesses, *followers], explanation.chain, explanation.fit)
-    for guess in switching:
-        if not guess.inputs & explanation.inputs:
-            joint = explain([*explanation.guesses, guess], explanation.chain, explanation.fit)
-            gains = [each.gain(joint.fit.permutation) for each in joint.guesses]
-            if joint.score > explanation.score and min(gains) > -LEAST_GAIN:
-                explanation = joint
-    return explanation
+    fits: list[JointFit] = []
+    for leader in alone:
+        source = leader.features.sources[0]
+        if any(source.rule == each.rule for fit in fits for each in fit.features.sources):
+            continue
+        tried = [leader.grown()]
+        if fits and set(source.rule.members).isdisjoint(fits[0].features.inputs):
+            tried.append(JointFit.of(leader.search, [*fits[0].features.sources, source], fits[0]).grown())
+        fits += [each for each in tried if each.shows_switching]
+        fits.sort(key=lambda each: -round(each.score, 6))
+    return fits
 
 
-def explain(
-    guesses: Sequence[Guess], chain: np.ndarray, earlier: Fit | None = None, effort: Effort = TRIAL
-) -> Explanation:
-    # Each guess's best feature comes first, then each one's second best, and so on.
-    ranks = np.concatenate([np.arange(guess.features.shape[2]) for guess in guesses])
-    most = min(MOST_FEATURES, max(FEWEST_FEATURES, len(chain) // effort.draws_per_feature))
-    columns = np.sort(np.argsort(ranks, kind="stable")[:most])
-    values = np.concatenate([guess.features for guess in guesses], axis=2)[:, :, columns]
-    starts = effort.starts if values.shape[1] <= MANY_COMPONENTS else effort.starts // 2
-    fit = fit_groups(values, starts, effort.rounds, None if earlier is None else earlier.permutation)
-    return Explanation(tuple(guesses), columns, values, fit, chain)
+def _explained(fit: JointFit) -> set[str]:
+    is_sure = fit.fit.match.error_probability().mean() < margins.OVERLAP
+    return {each.subject.name for each in fit.followers if is_sure}
 
 
-def _followers(explanation: Explanation, peers: Sequence[Guess]) -> list[Guess]:
-    """For each variable that is not read yet, the guess that gains most, if any gains."""
-    taken, followers = explanation.inputs, []
-    gains = [(each.gain(explanation.fit.permutation), each) for each in peers if not each.inputs & taken]
-    for gain, guess in sorted(gains, key=lambda pair: -round(pair[0], 6)):
-        if gain > (LEAST_DERIVED_GAIN if guess.is_derived else LEAST_GAIN) and not guess.inputs & taken:
-            followers.append(guess)
-            taken |= guess.inputs
-    return followers
+def _is_about_order(fit: JointFit) -> bool:
+    """A fit that fails the proof still helps if some draws are in another mode, but not if signs flip.
 
-
-def _entropy(permutation: np.ndarray, chain: np.ndarray) -> float:
-    """An upper bound on the nats in a draw's permutation, given its chain."""
-    components, total = permutation.shape[1], 0.0
-    for number in np.unique(chain):
-        draws = permutation[chain == number]
-        shares = np.array([np.bincount(places, minlength=components) for places in draws.T]) / len(draws)
-        # The last group's place follows from the others'.
-        total += len(draws) * min(entr(shares).sum() * (components - 1) / components, lgamma(components + 1))
-    return total / len(chain)
+    A few chains that merely failed to mix can be brought closer by chance, so then all but one must agree.
+    """
+    if not any(fault and fault.symmetry in (None, Symmetry.ORDER) for fault in fit.raw_faults):
+        return False
+    chains, kinds = fit.search.sample.chains, fit.fit.match.transformation.kinds
+    if np.diff(kinds)[np.diff(chains) == 0].any() or chains[-1] >= FEW_CHAINS:
+        return True
+    return any(
+        Prover(is_comparable=chains != chain).fault(each.scores, each.candidate) is None
+        for chain in np.unique(chains)
+        if np.ptp(kinds[chains != chain])
+        for each in fit.followers
+    )

@@ -12,8 +12,8 @@ from dpivot._engine.outline import Pass, Reads
 from dpivot._engine.passes import Block, Tally
 from dpivot._errors import InputError
 from dpivot._model.rules import Permute, Rule
-from dpivot._relabel.axes.findings import ordering_steps
-from dpivot._relabel.axes.inquiry import inquire
+from dpivot._relabel.choice.findings import ordering_steps
+from dpivot._relabel.choice.reading import search_rules
 from dpivot._relabel.components import (
     axis_passes,
     by_component,
@@ -54,8 +54,8 @@ def _rule_of(problem: Problem, name: str, groups: int | None) -> Rule:
     if name in mixture.rules:
         rule = mixture.rules[name]
     elif problem.counted is not None:
-        inquiry = inquire([problem], [start(problem, groups)[1].permutation], None, [()])
-        rule = ordering_steps(inquiry, name)[0].rule
+        search = search_rules([problem], [start(problem, groups)[1].permutation])
+        rule = ordering_steps([problem], search, name)[0].rule
     else:
         rule = _rule_without_allocations(problem, name)
     if not rule.axes or variable.dtype.kind not in "biuf":

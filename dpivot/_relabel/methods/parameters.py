@@ -10,6 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from dpivot import _margins as margins
 from dpivot._chain.trace import Constant
 from dpivot._chain.variable import repeated
 from dpivot._engine.outline import Pass, Reads
@@ -18,14 +19,11 @@ from dpivot._engine.selection import fetch
 from dpivot._errors import InputError
 from dpivot._kernels.matching import component_sizes
 from dpivot._relabel.by_parameters import messages
-from dpivot._relabel.by_parameters.assigning import DOUBT_UNIT, Assigner
-from dpivot._relabel.by_parameters.finding import Finding, find_components, stated_rules
-from dpivot._relabel.by_parameters.groups import align
-from dpivot._relabel.by_parameters.guesses import Guess
-from dpivot._relabel.by_parameters.sample import SAMPLING
-from dpivot._relabel.by_parameters.search import FINAL, Explanation, explain
+from dpivot._relabel.by_parameters.assigning import ERROR_UNIT, Assigner
+from dpivot._relabel.by_parameters.joint_fit import FINAL, JointFit
+from dpivot._relabel.by_parameters.search import SAMPLING, find_components, stated_rules
 from dpivot._relabel.by_parameters.spare import LARGE_WEIGHT, in_use
-from dpivot._relabel.by_parameters.steady import hold_steady_chains
+from dpivot._relabel.choice.refusal import nothing_switches
 from dpivot._relabel.matching import every_draw
 from dpivot._relabel.method import Method
 from dpivot._relabel.problem import Problem
@@ -33,69 +31,73 @@ from dpivot._relabel.relabelling import Relabelling
 from dpivot._spelling import option
 
 MATCHING = Pass("Matching", Reads.PARAMETERS)
-# A group that is less sure than this overlaps another. Two groups three standard deviations apart are at 97%.
-LEAST_CERTAINTY = 0.97
 
 
 def relabel(problem: Problem, groups: int | str | None) -> Relabelling:
-    if problem.mixture.components == 1 and groups in (None, 1, "auto"):
+    mixture = problem.mixture
+    if (found := find_components(problem)) is None:
+        if mixture.components != 1 or groups not in (None, 1, "auto"):
+            raise nothing_switches(problem)
         return every_draw(problem, repeated(np.zeros(1, np.int8), problem.draws), 1, messages.NEVER_SWITCHES)
-    if (finding := find_components(problem)) is None:
-        raise messages.nothing_switches(problem)
-    chain = finding.sample.chain
-    explanation = explain(finding.explanation.guesses, chain, finding.explanation.fit, FINAL)
-    fit, usual = hold_steady_chains(explanation.values, explanation.fit, chain)
-    finding = replace(finding, explanation=replace(explanation, fit=fit))
-    is_stated = bool(stated_rules(problem.mixture) or problem.mixture.wanted)
-    if not (finding.is_evident or is_stated or (fit.permutation == fit.permutation[0]).all()):
-        raise messages.nothing_switches(problem)  # a dimension's name alone is no reason to sort
+    fit = found.grown(FINAL)
+    if (
+        not (found.shows_switching or stated_rules(mixture) or mixture.constraints)
+        and fit.search.sample.has_moves
+    ):
+        raise nothing_switches(problem)  # a dimension's name alone is no reason to sort
 
-    weights = _weights(problem, finding)
-    is_used = np.ones(explanation.components, bool) if weights is None else in_use(weights, fit.doubt)
-    kept = _kept_groups(problem, groups, weights, is_used)
-    assigner = Assigner(
-        sources=tuple((guess.rule, guess.entries) for guess in explanation.guesses),
-        columns=explanation.columns,
-        groups=fit.groups,
-        usual=usual,
-        chain_starts=finding.sample.chain_starts,
-        kept=kept,
-        placing=_placing(explanation) if groups == "auto" and len(kept) < explanation.components else None,
+    weights, present = _weights(problem, fit), fit.fit.groups.present.max(axis=1)
+    is_used = np.ones(fit.components, bool)
+    if weights is not None:
+        is_used = in_use(weights, fit.fit.match.error_probability())
+    elif _come_and_go(fit):
+        is_used = present >= min(1 - margins.ERROR_PROBABILITY, present.max())
+    kept = _kept_groups(
+        problem, groups, present[None] if weights is None and _come_and_go(fit) else weights, is_used
     )
-    variables = {name: problem.mixture.variables[name] for name in sorted(explanation.inputs)}
-    totals = problem.engine.sweep(MATCHING.title, assigner, variables)
+    placing = _placing(fit) if groups == "auto" and len(kept) < fit.components else None
+    assigner = Assigner(
+        fit.features,
+        fit.fit.scales,
+        fit.fit.matcher,
+        fit.fit.groups,
+        problem.source.chains.starts,
+        kept,
+        placing,
+    )
+    totals = problem.engine.sweep(
+        MATCHING.title, assigner, {name: mixture.variables[name] for name in fit.features.inputs}
+    )
     # Spare components are bound to overlap. That is worth a warning only if they hold much weight.
     matters = is_used if weights is None else is_used | (np.median(weights, axis=0) >= LARGE_WEIGHT)
-    return _relabelling(problem, finding, totals, kept, is_used[kept], matters[kept])
+    return _relabelling(problem, fit, totals, kept, is_used[kept], matters[kept])
 
 
-def _weights(problem: Problem, finding: Finding) -> np.ndarray | None:
+def _weights(problem: Problem, fit: JointFit) -> np.ndarray | None:
     """The share of each group in each sampled draw: by the allocations, or else by a variable of weights."""
-    explanation, census = finding.explanation, problem.counted
-    if census is not None and census.used <= explanation.components:
-        labels = fetch(problem.engine, SAMPLING.title, census.labels, finding.sample.positions)
-        shares = component_sizes(labels, explanation.components) / census.units
-    elif (guess := _weights_guess(finding)) is not None:
-        shares = guess.values[:, :, 0]
-    else:
-        return None
-    return align(shares, explanation.fit.permutation)
+    census, transformation = problem.counted, fit.fit.match.transformation
+    if census is not None and census.used <= fit.components:
+        labels = fetch(problem.engine, SAMPLING.title, census.labels, fit.search.sample.draws)
+        return transformation.act(component_sizes(labels, fit.components) / census.units, 0)
+    for decision in sorted(fit.search.proposals, key=lambda each: not each.is_evident):
+        sampled, fixed = decision.scores.sampled, next((step.rule.fixed for step in decision.candidate), ())
+        if sampled.subject.shape == (fit.components + len(fixed),) and sampled.are_shares:
+            return transformation.act(np.nan_to_num(np.delete(sampled.values, fixed, axis=1)), 0)
+    return None
 
 
-def _weights_guess(finding: Finding) -> Guess | None:
-    """Equal weights tell no groups apart, so they may be missing from the explanation."""
-    unused = [
-        guess for guess in finding.peers if guess.can_lead and not guess.inputs & finding.explanation.inputs
-    ]
-    return next((guess for guess in (*finding.explanation.guesses, *unused) if guess.is_weights), None)
+def _come_and_go(fit: JointFit) -> bool:
+    """Whether components are absent too often for that to be a fault in the file."""
+    is_absent = np.isnan(fit.features.values(fit.search.blocks)).all(axis=2)
+    return bool(is_absent.any(axis=1).mean() > margins.ERROR_PROBABILITY) and fit.shows_switching
 
 
-def _placing(explanation: Explanation) -> np.ndarray | None:
+def _placing(fit: JointFit) -> np.ndarray | None:
     """The features that say where a component lies, which are all but the weights."""
-    is_placing = [
-        not guess.is_weights for guess in explanation.guesses for _ in range(guess.features.shape[2])
-    ]
-    placing = np.array(is_placing)[explanation.columns]
+    weights = {
+        each.subject.name for each in fit.search.sampled if len(each.subject.shape) == 1 and each.are_shares
+    }
+    placing = np.array([each.rule.name not in weights for each in fit.features.sources for _ in each.entries])
     return placing if placing.any() else None
 
 
@@ -122,45 +124,38 @@ def _kept_groups(
 
 def _relabelling(
     problem: Problem,
-    finding: Finding,
+    fit: JointFit,
     totals: Totals,
     kept: np.ndarray,
     is_used: np.ndarray,
     matters: np.ndarray,
 ) -> Relabelling:
-    explanation = finding.explanation
-    certainty = 1 - totals["doubt"] * DOUBT_UNIT / problem.draws
-    notes, doubts = [messages.matched(explanation, certainty[is_used])], []
-    if (totals["takes"].max(axis=1) == problem.draws).all():
+    certainty = 1 - totals["errors"] * ERROR_UNIT / problem.draws
+    notes, warnings = [messages.matched(fit, certainty[is_used])], []
+    if (totals["assignment_counts"].max(axis=1) == problem.draws).all():
         notes = [messages.NEVER_SWITCHES]
-    elif (overlaps := matters & (certainty < LEAST_CERTAINTY)).any():
-        doubts.append(messages.overlap(explanation, kept[overlaps], certainty[overlaps], finding.is_evident))
-    if len(kept) < explanation.components:
-        notes.append(messages.left_out(explanation, len(kept)))
-    elif not is_used.all():
-        notes.append(messages.spare_components(explanation, int(is_used.sum())))
-    if gaps := int(totals["gaps"][0]):
-        doubts.append(messages.gaps(problem, explanation, int(totals["first_gap"][0]), gaps))
+    elif (overlaps := matters & (certainty < 1 - margins.OVERLAP)).any():
+        warnings.append(messages.overlap(fit, kept[overlaps], certainty[overlaps]))
+    if _come_and_go(fit):
+        notes.append(messages.absent(fit.fit.groups.present.max(axis=1)))
+    elif gaps := int(totals["gaps"][0]):
+        warning = messages.gaps(problem, fit, int(totals["first_gap"][0]), gaps)
+        warnings += [warning] if warning.variables else []
+    if len(kept) < fit.components:
+        notes.append(messages.left_out(fit, len(kept)))
+    elif not is_used.all() and not _come_and_go(fit):
+        notes.append(messages.spare_components(fit, int(is_used.sum())))
     details = {"certainty": round(float(certainty[is_used].min()), 4)}
-    arrays = {"certainty": Constant(("component",), certainty)}
     if "main_of" in totals.per_draw:
         details["split_draws"] = int(totals["splits"][0])
-    if not is_used.all():
-        arrays["in_use"] = Constant(("component",), is_used.astype(np.int8))
     return replace(
-        every_draw(problem, totals.per_draw["permutation"], explanation.components, *notes),
+        every_draw(problem, totals.per_draw["permutation"], fit.components, *notes),
         main_of=totals.per_draw.get("main_of"),
-        rules=(_clearest(explanation).rule,),
+        in_use=None if is_used.all() else is_used,
         details=details,
-        arrays=arrays,
-        doubts=tuple(doubts),
+        arrays={"certainty": Constant(("component",), certainty)},
+        warnings=tuple(warnings),
     )
-
-
-def _clearest(explanation: Explanation) -> Guess:
-    """Only this guess stands as it is. The rules of all others are decided afresh from the permutations."""
-    permutation = explanation.fit.permutation
-    return max(explanation.guesses, key=lambda guess: (guess.can_lead, round(guess.gain(permutation), 6)))
 
 
 METHOD = Method(

@@ -22,12 +22,14 @@ from dpivot._clustering.pivots import choose
 from dpivot._clustering.pivots.auto import most_kept, search_passes
 from dpivot._engine.outline import Pass, Reads
 from dpivot._errors import InputError
+from dpivot._relabel.fixed import exchangeable_part
 from dpivot._relabel.follow import FOLLOWING, follow_pivots
 from dpivot._relabel.keep_all import ASSIGNING_PASSES, assign_dropped, assigned_on_demand
+from dpivot._relabel.label_windows import LEARNING
 from dpivot._relabel.method import Method, Need, Setting
 from dpivot._relabel.problem import Problem
-from dpivot._relabel.relabelling import Doubt, Relabelling
-from dpivot._relabel.review.learn import LEARNING, learn_reviewer
+from dpivot._relabel.relabelling import Relabelling, RunWarning
+from dpivot._relabel.review import learn_reviewer
 
 SUMMING = Pass("Summing over groups", Reads.LABELS)
 Details = dict[str, Any]
@@ -44,17 +46,26 @@ def relabel(
     mus_tolerance: float,
     keep_all: bool,
 ) -> Relabelling:
+    # A class that stays in place needs no pivot, and its units, such as outliers, would make poor ones.
+    fixed = problem.mixture.fixed if pivots is None and isinstance(partition, str) else ()
     if pivots is None:
-        members, details = _partition(problem, partition, groups, binder_cost)
-        chosen, search, warning = _pivots(problem, members, criterion, mus_candidates, mus_tolerance)
+        part, in_class = exchangeable_part(problem) if fixed else (problem, np.full(problem.census.units, -1))
+        if groups is not None and (groups := groups - len(fixed)) < 1:
+            raise InputError(
+                "`--groups` counts the classes that stay in place too, and leaves no others. Give more."
+            )
+        own, details = _partition(part, partition, groups, binder_cost)
+        chosen, search, warning = _pivots(part, own, criterion, mus_candidates, mus_tolerance)
         details |= {"criterion": criterion, **search}
+        members, units = len(chosen) + in_class, np.flatnonzero(in_class < 0)
+        members[units], chosen = own, units[chosen]
     else:
         chosen, details, warning = np.array(pivots, np.int64), {"criterion": "given"}, None
         members = _partition_around(problem, chosen, partition, groups)
     reviewer = learn_reviewer(problem, members, chosen)
     # A criterion of the paper, or the user's pivots, give the paper's equations and nothing else.
     overrules = details["criterion"] == "auto"
-    relabelling = follow_pivots(problem, chosen, reviewer, overrules)
+    relabelling = follow_pivots(problem, chosen, reviewer, overrules, fixed)
     warnings = [] if warning is None else [warning]
     if not overrules:
         warnings += _traded_warning(relabelling, pivots is not None)
@@ -62,11 +73,11 @@ def relabel(
         relabelling,
         partition=members,
         details={**details, **relabelling.details},
-        doubts=tuple(map(Doubt, warnings)),
+        warnings=tuple(map(RunWarning, warnings)),
     )
     if keep_all:
-        return assign_dropped(problem, relabelling, reviewer)
-    return replace(relabelling, if_all_kept=assigned_on_demand(relabelling, reviewer))
+        return assign_dropped(problem, relabelling, reviewer, overrules, len(fixed))
+    return replace(relabelling, if_all_kept=assigned_on_demand(relabelling, reviewer, overrules))
 
 
 def passes(setting: Setting) -> list[Pass]:

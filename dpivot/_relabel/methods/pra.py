@@ -17,11 +17,11 @@ from dpivot._engine.selection import fetch
 from dpivot._errors import InputError, listing
 from dpivot._formatting import percent
 from dpivot._kernels.matching import match_parameters
-from dpivot._model.rules import Contrast, Rule
-from dpivot._relabel.by_parameters.groups import fit_groups
-from dpivot._relabel.by_parameters.guesses import telling_entries
-from dpivot._relabel.by_parameters.sample import FEWEST_DRAWS, MOST_VALUES, SAMPLING
-from dpivot._relabel.by_parameters.search import TRIAL
+from dpivot._matching.parameters import fit_parameters
+from dpivot._model.rules import Rule
+from dpivot._relabel.by_parameters.joint_fit import TRIAL
+from dpivot._relabel.by_parameters.search import MOST_VALUES, SAMPLING
+from dpivot._relabel.choice.subjects import FEWEST_DRAWS
 from dpivot._relabel.components import (
     axis_passes,
     by_component,
@@ -30,12 +30,13 @@ from dpivot._relabel.components import (
     sizes_for,
     switching_rules,
 )
+from dpivot._relabel.features import telling_entries
 from dpivot._relabel.iteration import start
 from dpivot._relabel.matching import every_draw
 from dpivot._relabel.method import Method, Need
 from dpivot._relabel.problem import Problem
 from dpivot._relabel.reference import choose_draw, largest, read_draw, reference_passes
-from dpivot._relabel.relabelling import Doubt, Relabelling, label_dtype
+from dpivot._relabel.relabelling import Relabelling, RunWarning, label_dtype
 
 MATCHING = Pass("Matching", Reads.PARAMETERS)
 # One variable drowns the others if it has this share of the reference's spread between components. That is
@@ -66,7 +67,7 @@ def _usable(problem: Problem, rules: Sequence[Rule]) -> list[Rule]:
     gathered = {
         rule: rule.gathered(mixture.variables)
         for rule in sorted(rules, key=lambda rule: order.index(rule.members[0]))
-        if len(rule.axes) == 1 and not isinstance(rule, Contrast)
+        if len(rule.axes) == 1 and rule.reference_class is None
     }
     single = [rule for rule, variable in gathered.items() if variable.dtype.kind in "biuf"]
     if not single:
@@ -110,13 +111,13 @@ def _match(problem: Problem, groups: int | None, given: int | None, rules: list[
         every_draw(problem, permutation, values.shape[0], note, f"pra matched {matched}."),
         rules=tuple(rules),
         details={"reference_draw": draw},
-        doubts=tuple(_drowning(problem, rules, reference, permutation)),
+        warnings=tuple(_drowning(problem, rules, reference, permutation)),
     )
 
 
 def _drowning(
     problem: Problem, rules: list[Rule], reference: np.ndarray, permutation: Variable
-) -> Iterator[Doubt]:
+) -> Iterator[RunWarning]:
     """A warning if one variable's scale decides alone, and a matching that is free of scales disagrees."""
     engine, variables = problem.engine, problem.mixture.variables
     edges = np.cumsum([0, *(by_component(variables, [rule]).shape[1] for rule in rules)])
@@ -125,18 +126,25 @@ def _drowning(
         return
     draws = middles(problem.draws, min(SAMPLED_DRAWS, max(FEWEST_DRAWS, MOST_VALUES // reference.size)))
     values = fetch(engine, SAMPLING.title, by_component(variables, rules), draws)
-    fit = fit_groups(values[:, :, telling_entries(values)], TRIAL.starts, TRIAL.rounds)
+    fit = fit_parameters(
+        values[:, :, telling_entries(values, 0)], np.zeros(len(draws), np.int64), TRIAL
+    ).match
     same = fetch(engine, SAMPLING.title, permutation, draws)[:, :, None] == fit.permutation[:, None, :]
     # The other matching has no say where it is in doubt itself.
-    changed = 1 - same.mean(axis=0).max(axis=1) - fit.doubt.mean(axis=0)[same.mean(axis=0).argmax(axis=1)]
+    changed = (
+        1
+        - same.mean(axis=0).max(axis=1)
+        - fit.error_probability().mean(axis=0)[same.mean(axis=0).argmax(axis=1)]
+    )
     if changed.max() > CHANGED_SHARE:
         largest_rule = rules[int(spreads.argmax())]
-        yield Doubt(
+        yield RunWarning(
             f"The scale of {largest_rule.name} drowns that of "
             f"{listing(rule.name for rule in rules if rule is not largest_rule)}, so pra goes by it nearly "
             f"alone. On equal scales, a group has another component in about {percent(changed.max())} of the "
             "draws. Use `--method parameters`, which does not depend on scales.",
             tuple(name for rule in rules for name in rule.members),
+            "one scale drowns the others",
         )
 
 

@@ -15,7 +15,7 @@ from dpivot._relabel.method import Method, Need, Setting
 from dpivot._relabel.open_groups.sharing import SHARING, TINY_RULE, Sharing, share, share_among_large
 from dpivot._relabel.open_groups.stored import with_clusters
 from dpivot._relabel.problem import Problem
-from dpivot._relabel.relabelling import Doubt, Relabelling, Status
+from dpivot._relabel.relabelling import Relabelling, RunWarning, Status
 
 # The partition that gives the groups, unless the user has one.
 PARTITION = "vi"
@@ -57,7 +57,7 @@ def _relabelling(problem: Problem, sharing: Sharing, keep_all: bool, partition_n
         if_all_kept=sharing.main,
         details={"partition": partition_name, "left_out_units": left_out, "split_draws": sharing.split_draws},
         notes=(_left_out_note(problem, sharing.groups, left_out),) if partition_name == PARTITION else (),
-        doubts=_doubts(problem, sharing),
+        warnings=_warnings(problem, sharing),
     )
 
 
@@ -77,7 +77,7 @@ def _left_out_note(problem: Problem, groups: int, left_out: int) -> str:
     )
 
 
-def _doubts(problem: Problem, sharing: Sharing) -> tuple[Doubt, ...]:
+def _warnings(problem: Problem, sharing: Sharing) -> tuple[RunWarning, ...]:
     group = int(sharing.in_main.argmin())
     if sharing.in_main[group] >= LEAST_IN_MAIN:
         return ()
@@ -87,7 +87,7 @@ def _doubts(problem: Problem, sharing: Sharing) -> tuple[Doubt, ...]:
         f"{percent(sharing.in_main[group])} of its units on average. It may be several clusters that "
         "overlap, which `--groups auto` merges. To keep those apart, give their number with `--groups`."
     )
-    return (Doubt(text),)
+    return (RunWarning(text),)
 
 
 def passes(setting: Setting) -> list[Pass]:

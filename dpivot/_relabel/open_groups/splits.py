@@ -15,12 +15,11 @@ from dpivot._engine.outline import Pass
 from dpivot._engine.passes import Engine
 from dpivot._engine.selection import fetch
 from dpivot._errors import listing
-from dpivot._model.rules import Contrast, Rule, Translate
+from dpivot._model.rules import Rule
+from dpivot._model.shares import sums_to_one
 
 FINDING_WEIGHTS = Pass("Finding the weights", when="a group can take several components")
 FEWEST_DRAWS, MOST_DRAWS, SAMPLE_BYTES = 4, 32, 16 << 20
-# Files round their numbers, and sticks that are cut off leave a little over.
-HIGHEST_SUM, LOWEST_USUAL_SUM = 1.01, 0.95
 
 
 @dataclass(frozen=True)
@@ -51,7 +50,9 @@ class SumWeights:
         draws, components = np.nonzero((main_of >= 0) & (main_of != np.arange(main_of.shape[1])))
         add = np.logaddexp if self.are_logs else np.add
         add.at(weights, (draws, main_of[draws, components]), weights[draws, components])
-        return self.rule.scatter(gathered, position).astype(blocks[position].dtype, copy=False)
+        return self.rule.scatter(gathered, position, blocks[position]).astype(
+            blocks[position].dtype, copy=False
+        )
 
 
 def joined(
@@ -60,7 +61,7 @@ def joined(
     """Those members of a rule that change where a group takes several components: weights, and labels."""
     if weights is not None:
         return weights.summed(variables, main_of)
-    if not isinstance(rule, Translate):
+    if rule.first_label is None:
         return {}
     labels = variables[rule.name]
     function = partial(_main_labels, rule.first_label)
@@ -105,7 +106,7 @@ def find_weights(
     """
     if (
         not rule.axes
-        or isinstance(rule, Contrast)
+        or rule.reference_class is not None
         or (gathered := rule.gathered(variables)).dtype.kind not in "iuf"
     ):
         return None
@@ -121,9 +122,7 @@ def _summing(rule: Rule, sample: np.ndarray, units: int | None) -> SumWeights | 
     are_logs = bool((sample <= 0).all())
     values = np.exp(sample) if are_logs else sample
     for axis in reversed(rule.axes):
-        totals = values.sum(axis=axis + 1)
-        are_shares = totals.max() <= HIGHEST_SUM and np.median(totals) >= LOWEST_USUAL_SUM
-        are_counts = not are_logs and (totals == units).all()
-        if values.min() >= 0 and (are_shares or are_counts):
+        are_counts = not are_logs and values.min() >= 0 and (values.sum(axis=axis + 1) == units).all()
+        if are_counts or sums_to_one(values, axis + 1):
             return SumWeights(rule, axis, are_logs)
     return None

@@ -1,0 +1,55 @@
+"""Every margin by which dpivot decides what to do to a variable, and whether the outcome is sound.
+
+``python -m tests.models.calibrate`` tries each calibrated one on generated models, and docs/validation.md has
+the error rates. Bounds on the size of a sample are no margins, and stand beside the code that samples.
+"""
+
+# ---- The choice. All in nats, unless said otherwise.
+
+# A log Bayes factor is decisive above this, plus this many times the root of the entries that are compared.
+# The second term bounds the chi-squared noise of fitting each entry.
+LOG_BAYES_FACTOR = 5.0
+NOISE_PER_ENTRY = 2.5
+# The log prior odds that a name or a structure adds. It settles what the draws leave open, and no more.
+NAME_PRIOR = 6.0
+# Two results give the same estimates if Cohen's d and the ratio of standard deviations stay below these.
+SAME_MEAN, SAME_SD = 0.4, 1.4
+
+# ---- The matcher.
+
+# Log odds beyond which a match is certain: one in a million.
+CERTAIN = 14.0
+# A group is told apart from all others below this mean probability of taking a wrong component. Sorted
+# exchangeable numbers leave 10% or more, and two groups three standard deviations apart leave 3%.
+ERROR_PROBABILITY = 0.07
+# Above this, the user is warned that the groups overlap.
+OVERLAP = 0.03
+# Two kinds of evidence are about the same components if they match this share of the draws alike.
+CONCORDANCE = 0.8
+# Cohen's kappa between draws, above which the values of a variable cluster the units.
+KAPPA = 0.3
+
+# ---- The proof. It shares none of the above.
+
+# Sets of draws disagree if the Bonferroni-corrected p-value is below this, and the difference explains this
+# share of the variance. That share is a difference of two thirds of a standard deviation between two halves.
+SIGNIFICANCE = 1e-5
+ETA_SQUARED = 0.1
+# With spare components, a group is now and then split, and its prior may depend on its place. So it takes
+# more.
+ETA_SQUARED_IF_SPARE = 0.3
+# A few draws, too few for a z-score, are outliers at this many times the largest deviation of all others.
+DIXON_RATIO = 3.0
+# A gap, a jump or the gain from undoing a symmetry is real at this many times the spread beside it.
+GAP = 2.0
+# A symmetry is left if it shows in this share of a variable's rows.
+SHARE_OF_ROWS = 0.25
+# A rotation is left if undoing it removes this share of the variance of a tall matrix.
+ROTATED_SHARE = 0.3
+# Chains agree up to this rank-normalised R-hat (Vehtari and others, 2021).
+R_HAT = 1.05
+
+# ---- Arithmetic.
+
+# Shares sum to one within this, since text files may have as few as three decimals.
+ROUNDING = 5e-3

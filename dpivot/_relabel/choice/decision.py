@@ -1,0 +1,134 @@
+"""Choosing a variable's rule: the best candidate by the draws and the priors that also passes the proof."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from enum import Enum
+
+import numpy as np
+
+from dpivot import _margins as margins
+from dpivot._relabel.choice.candidates import Candidate, changes_values, is_plain
+from dpivot._relabel.choice.priors import Priors
+from dpivot._relabel.choice.prover import Prover
+from dpivot._relabel.choice.score import Scores
+from dpivot._relabel.choice.subjects import Subject
+from dpivot._relabel.proof.examination import Fault, Test
+
+# After a failed proof, so many further candidates are tried.
+MOST_PROOFS = 3
+
+
+class Reason(Enum):
+    """Why a candidate was chosen."""
+
+    CERTAIN = "the user, the draws or the names leave no other that gives other values"
+    STRUCTURE = "the values are weights or transitions"
+    ALIKE = "the others that fit give the same estimates"
+    LIKELIEST = "the draws favour it, though not decisively"
+    OPEN = "the choice matters, and nothing settles it"
+
+
+@dataclass(frozen=True)
+class Decision:
+    """`rivals` fit too, and give other values. `unusual` ones do as well, but are far less likely.
+
+    The likeliest come first. `fault` is what the proof finds, once it has been made.
+    """
+
+    scores: Scores
+    candidate: Candidate
+    reason: Reason = Reason.CERTAIN
+    rivals: tuple[Candidate, ...] = ()
+    unusual: tuple[Candidate, ...] = ()
+    fault: Fault | None = None
+
+    @property
+    def subject(self) -> Subject:
+        return self.scores.sampled.subject
+
+    @property
+    def is_evident(self) -> bool:
+        """Whether the draws show that the variable moves."""
+        return bool(self.candidate) and self.scores.sample.has_moves and self.scores.beats(self.candidate, ())
+
+
+def decide(scores: Scores, allowed: Sequence[Candidate], priors: Priors) -> Decision:
+    """`allowed` are the candidates that the user's word leaves, the simplest first."""
+    unbeaten, subject = scores.unbeaten(allowed), scores.sampled.subject
+    if len(unbeaten) == 1:
+        return Decision(scores, unbeaten[0])
+    if all(scores.give_the_same(unbeaten[0], each) for each in unbeaten):
+        # A name alone is no reason to cut the spare components from a variable.
+        shapes = {
+            each: scores.arranged(each, scores.sample.transformations, whole=False).shape for each in unbeaten
+        }
+        whole = [each for each in unbeaten if scores.sample.has_moves or shapes[each] == shapes[unbeaten[0]]]
+        return Decision(scores, max(whole, key=lambda each: priors.names_agree(subject, each)))
+    prior = {each: priors.of(scores, each) for each in unbeaten}
+    # Values change only on evidence, so a rule that changes them does not win a tie.
+    usual = max(
+        unbeaten, key=lambda each: (not changes_values(each), prior[each], round(scores.gain(each), 6))
+    )
+    differing = [each for each in unbeaten if not scores.are_alike(usual, each)]
+    # Among candidates that give the same estimates, the draws differ by noise alone.
+    odds = {each: prior[each] + scores.gain(each) for each in differing}
+    odds[usual] = prior[usual] + max(scores.gain(each) for each in unbeaten if each not in differing)
+    for each in filter(changes_values, differing if scores.sample.has_moves else ()):
+        if not changes_values(usual) and scores.gain(each) - scores.gain(usual) < margins.LOG_BAYES_FACTOR:
+            odds[each] = min(odds[each], odds[usual] - 1e-6)
+    best, *others = sorted([usual, *differing], key=lambda each: -round(odds[each], 7))
+    others = [each for each in others if not scores.are_alike(best, each)]
+    rivals = tuple(each for each in others if odds[best] - odds[each] <= margins.NAME_PRIOR / 2)
+    if rivals:
+        return Decision(scores, best, Reason.OPEN, rivals)
+    unusual = tuple(each for each in others if each and priors.names_agree(subject, each) >= 0)
+    alike = [each for each in unbeaten if each not in differing and not scores.give_the_same(best, each)]
+    rivals = tuple(each for each in alike if each and prior[best] - prior[each] <= margins.NAME_PRIOR / 2)
+    if () not in unbeaten or (priors.names_agree(subject, best) > 0 and () in differing):
+        reason = Reason.CERTAIN
+    elif priors.structure(scores, best):
+        reason = Reason.STRUCTURE
+    else:
+        reason = Reason.ALIKE if () in alike or (rivals and not best) else Reason.LIKELIEST
+    return Decision(scores, best, reason, rivals if reason is Reason.ALIKE else (), unusual)
+
+
+def proved(decision: Decision, allowed: Sequence[Candidate], prover: Prover, is_stated: bool) -> Decision:
+    """A candidate that fails the proof gives way to the next. If none passes, the decision has a fault."""
+    scores, first = decision.scores, decision.candidate
+    if (fault := prover.fault(scores, first, is_stated)) is None:
+        if decision.reason is not Reason.OPEN:
+            return decision
+        rivals = tuple(each for each in decision.rivals if prover.fault(scores, each, is_stated) is None)
+        return replace(decision, rivals=rivals, reason=Reason.OPEN if rivals else Reason.LIKELIEST)
+    if not scores.sample.has_moves:
+        return replace(decision, fault=fault)
+    # A wider result passes the proof more easily, so only those are tried that are about as narrow.
+    leeway = scores.sampled.values.size * np.log(margins.SAME_SD) / 2
+    leeway = leeway if fault.test in (Test.LABELLING, Test.CONSTANTS) else -np.inf
+    others = [
+        each
+        for each in allowed
+        if (
+            scores.loss(each) - scores.loss(first) < leeway
+            if changes_values(each)
+            else not scores.beats(first, each)
+        )
+    ]
+    if not first and fault.test is Test.LABELLING:
+        # A model that sorts this variable makes it tightest as it is, but it must stay with its components.
+        others += filter(is_plain, allowed)
+    if not is_plain(first) and () in allowed:
+        others.append(())
+    for each in sorted(dict.fromkeys(each for each in others if each != first), key=scores.loss)[
+        :MOST_PROOFS
+    ]:
+        if prover.fault(scores, each, is_stated) is None:
+            return Decision(scores, each, Reason.CERTAIN if scores.beats(each, ()) else Reason.LIKELIEST)
+    # The best of several wrong readings is still wrong, so only one that plainly moves the values stays.
+    is_plausible = decision.is_evident or (is_plain(first) and decision.reason is Reason.CERTAIN)
+    if first and () in allowed and (changes_values(first) or not is_plausible):
+        return Decision(scores, (), fault=prover.fault(scores, ()))
+    return Decision(scores, first, fault=fault)

@@ -1,0 +1,98 @@
+"""The warnings about variables that may be wrong in the result."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from dpivot._model.rules import RARE
+from dpivot._relabel.choice import fault_messages, messages
+from dpivot._relabel.choice.decision import Decision, Reason
+from dpivot._relabel.choice.priors import FEATURES
+from dpivot._relabel.choice.reading import unchosen_labellings
+from dpivot._relabel.choice.search import RuleSearch
+from dpivot._relabel.problem import Problem
+from dpivot._relabel.proof.examination import Test
+from dpivot._relabel.relabelling import RunWarning
+
+# A longer vector is not pointed out as a possible flat matrix.
+MOST_UNSEEN_ENTRIES = 100
+
+
+def find_doubts(
+    problems: Sequence[Problem], search: RuleSearch, decisions: Sequence[Decision], wording: messages.Wording
+) -> list[RunWarning]:
+    """Each variable is named in one warning at the most, the first that applies."""
+    warnings = _left_alone(problems, search)
+    for decision in decisions:
+        if search.stated.covers(decision.subject) and (better := search.better_than(decision)) is not None:
+            warnings.append(wording.contradiction(decision, better))
+    # What the user has set aside with --no-permute is not warned of further.
+    checked = [each for each in decisions if each.candidate or not search.stated.covers(each.subject)]
+    warnings += fault_messages.warnings_for(with_faults(search, _unnamed(checked, warnings)), decisions)
+    for decision in _unnamed(checked, warnings):
+        if decision.reason is Reason.OPEN or (decision.reason is Reason.ALIKE and _ties_axes(decision)):
+            warnings.append(wording.cannot_tell(decision))
+    units = problems[0].mixture.units
+    if unseen := [each for each in _unnamed(checked, warnings) if _is_worth_asking(each, units)]:
+        warnings.append(wording.unseen(unseen))
+    return warnings
+
+
+def with_faults(search: RuleSearch, decisions: Sequence[Decision]) -> list[Decision]:
+    """Those that failed the proof, and the numbered families whose members pass it alone but trade places."""
+    faulty = [each for each in decisions if each.fault]
+    passed = {
+        name for each in decisions if not (each.candidate or each.fault) for name in each.subject.members
+    }
+    for scores in search.scores.values():
+        if scores.sampled.subject.is_family and passed.issuperset(scores.sampled.subject.members):
+            fault = search.prover.fault(scores, ())
+            if fault is not None and fault.test is Test.ORDER:
+                faulty.append(Decision(scores, (), fault=fault))
+    return faulty
+
+
+def _unnamed(decisions: Sequence[Decision], warnings: Sequence[RunWarning]) -> list[Decision]:
+    named = {name for warning in warnings for name in warning.variables}
+    return [each for each in decisions if named.isdisjoint(each.subject.members)]
+
+
+def _left_alone(problems: Sequence[Problem], search: RuleSearch) -> list[RunWarning]:
+    """For each labelling that switches and that the user did not choose."""
+    chosen, warnings = [str(problem.mixture.allocation_name) for problem in problems], []
+    for number, labels in enumerate(unchosen_labellings(problems), len(chosen)):
+        if search.sample.transformations[number].moved.any():
+            following = [
+                each for each in search.decisions if any(step.labelling == number for step in each.candidate)
+            ]
+            followers = [member for each in following for member in each.subject.members]
+            warnings.append(messages.left_alone(labels, chosen, followers))
+    return warnings
+
+
+def _ties_axes(decision: Decision) -> bool:
+    """Whether the variable was permuted on one axis, and fits as well on another."""
+    axes = [step.rule.whole_axes for step in decision.candidate]
+    return bool(axes) and any(
+        [step.rule.whole_axes for step in each] not in (axes, [()]) for each in decision.rivals
+    )
+
+
+def _is_worth_asking(decision: Decision, units: int | None) -> bool:
+    """Where the groups are renumbered and no draw switches, a variable may have an unusual form unseen.
+
+    Any scalar could be log odds, and any vector a flat matrix. Only the plausible ones are pointed out.
+    """
+    if decision.candidate or not decision.unusual:
+        return False
+    (labelling, rule), subject = decision.unusual[0][0], decision.subject
+    moves = decision.scores.sample.transformations[labelling].moved.any()
+    if moves and decision.scores.gain(decision.unusual[0]) < 0:
+        return False
+    if rule.first_label is not None:
+        return True
+    if subject.shape == (units,) or not subject.shape:
+        return False
+    if rule.reference_class is not None:
+        return rule.prior(subject.shape) > RARE and not FEATURES.fullmatch(subject.dims[rule.axes[0]])
+    return subject.shape[0] <= MOST_UNSEEN_ENTRIES and (rule.changes_values or "dim_" in subject.dims[0])

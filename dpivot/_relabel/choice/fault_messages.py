@@ -1,0 +1,88 @@
+"""What the user is told about variables that failed the proof."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+from dpivot._errors import listing
+from dpivot._relabel.choice.decision import Decision
+from dpivot._relabel.proof.examination import Fault, Test
+from dpivot._relabel.proof.symmetries import Symmetry
+from dpivot._relabel.relabelling import RunWarning
+
+MOST_NAMES = 40
+HOW_TO_STATE = (
+    "If they belong to components, give their rule with `--permute NAME:AXIS`, `--weight NAME` or "
+    "`--components NAME=A,B`, where A and B may be entries, slices or 1-x."
+)
+
+
+def warnings_for(faulty: Sequence[Decision], decisions: Sequence[Decision]) -> list[RunWarning]:
+    """One warning for each kind of fault, for the variables that passed through and for the others."""
+    by_kind: dict[tuple[Fault, bool], list[Decision]] = defaultdict(list)
+    for decision in faulty:
+        assert decision.fault is not None
+        by_kind[decision.fault, bool(decision.candidate)].append(decision)
+    warnings = []
+    for (fault, is_relabelled), alike in by_kind.items():
+        names = tuple(member for each in alike for member in each.subject.members)
+        text = _text(fault, is_relabelled, listing(names, MOST_NAMES))
+        labellings = {step.labelling for each in alike for step in each.candidate}
+        moved = [each for each in decisions if any(step.labelling in labellings for step in each.candidate)]
+        others = [member for each in moved for member in each.subject.members if member not in names]
+        if others and fault.test is not Test.CONSTANTS and fault.symmetry in (None, Symmetry.ORDER):
+            text += f" The same permutations were applied to {listing(others, MOST_NAMES)}."
+        warnings.append(RunWarning(text, names, str(fault)))
+    return warnings
+
+
+def remedy_for(symmetry: Symmetry) -> str:
+    if symmetry in (Symmetry.ORDER, Symmetry.COMPLEMENT):
+        return HOW_TO_STATE
+    return "dpivot does not undo that, so summarise only what it leaves as it is, or constrain the model."
+
+
+def _text(fault: Fault, is_relabelled: bool, names: str) -> str:
+    if fault.test is Test.CONSTANTS:
+        return (
+            f"Some components of {names} were never saved, or are constant, so after relabelling every group "
+            "has those values in some of its draws. Save all components when you sample, or name a class "
+            "that stays in place with `--fixed POSITION`."
+        )
+    if fault.test is Test.SUPPORT:
+        return (
+            f"After relabelling, the values of {names} leave the range that all their raw draws keep to. "
+            f"Their rule is probably wrong. {HOW_TO_STATE}"
+        )
+    if fault.symmetry not in (None, Symmetry.ORDER):
+        assert fault.symmetry is not None
+        cause = f"The draws of {names} still seem to differ by {fault.symmetry.value}."
+        return f"{cause} {remedy_for(fault.symmetry)}"
+    if fault.test is Test.ORDER or (fault.symmetry is Symmetry.ORDER and fault.test is not Test.LABELLING):
+        if is_relabelled:
+            return (
+                f"The entries of {names} still trade places after relabelling. Some draws probably have the "
+                "wrong permutation, which widens the estimates. Compare with another `--method`."
+            )
+        return (
+            f"The entries of {names} trade places, but not with the components, and were passed through as "
+            "they are. If they belong to another mixture, save its labels too, or relabel that mixture's "
+            f"variables in a run of their own. {HOW_TO_STATE}"
+        )
+    symptom = {
+        Test.LABELLING: "change with the labelling",
+        Test.CHAINS: "differ between the chains",
+        Test.MODES: "jump between separate modes",
+    }[fault.test]
+    if is_relabelled:
+        return (
+            f"After relabelling, the values of {names} still {symptom}. Either the draws are in different "
+            "modes, which no relabelling mends: sample for longer, or relabel each chain alone. Or some have "
+            "the wrong permutation: compare with another `--method`."
+        )
+    return (
+        f"The values of {names} {symptom}. No rule that dpivot tried mends that, so they were passed through "
+        f"as they are. {HOW_TO_STATE} If not, the sampler has not mixed; `--no-permute NAME` ends this "
+        "warning."
+    )

@@ -1,0 +1,135 @@
+"""Signs of switching that was not undone, and that no chain or transformation points to.
+
+Values have the draws first. A single odd entry, such as one unit's fitted mean, is no sign: a share of all
+must show it.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from dpivot import _margins as margins
+
+# The draws on either side of a gap or a jump that it is compared with.
+NEIGHBOURS = 16
+# No longer axis is sorted or rotated, and no more rows are looked at.
+LONGEST_AXIS, MOST_ROWS = 64, 64
+# Turns a median absolute deviation into the standard deviation of normal values.
+NORMAL_SCALE = 1.4826
+
+
+def trade_places(values: np.ndarray, resolution: float) -> bool:
+    """Whether the sorted values along an axis have a gap, with other entries above it in some draws."""
+    for axis in range(1, values.ndim):
+        if 1 < values.shape[axis] <= LONGEST_AXIS:
+            rows = np.moveaxis(values, axis, -1).reshape(len(values), -1, values.shape[axis])
+            rows = rows[:, :: -(-rows.shape[1] // MOST_ROWS)].swapaxes(0, 1)
+            if np.mean([_cross_a_gap(row, resolution) for row in rows]) >= margins.SHARE_OF_ROWS:
+                return True
+    return False
+
+
+def fall_into_clusters(values: np.ndarray, resolution: float) -> bool:
+    """Whether entries have an empty stretch in their range, with many draws close together on both sides."""
+    columns = _columns(values)
+    return bool(np.mean([_has_gap(each, resolution) for each in columns.T]) >= margins.SHARE_OF_ROWS)
+
+
+def jump(values: np.ndarray, chains: np.ndarray, resolution: float) -> bool:
+    """Whether entries make one step together that is far beyond all that they do before and after it."""
+    columns = _columns(values)
+    if len(columns) < 4 * NEIGHBOURS:
+        return False
+    windows = sliding_window_view(columns, NEIGHBOURS, axis=0)
+    ranges = windows.max(axis=2) - windows.min(axis=2)
+    steps = abs(np.diff(columns, axis=0))
+    # A Metropolis sampler stands still for long, so the steps that it does take count too.
+    usual = [np.quantile(each[each > 0], 0.9) if (each > 0).any() else np.inf for each in steps.T]
+    reach = np.maximum(np.maximum(ranges[:-NEIGHBOURS], ranges[NEIGHBOURS:]), np.maximum(usual, resolution))
+    is_jump = steps[NEIGHBOURS - 1 : 1 - NEIGHBOURS] > margins.GAP * reach
+    is_inside = chains[: 1 - 2 * NEIGHBOURS] == chains[2 * NEIGHBOURS - 1 :]
+    return bool((is_inside & (is_jump.mean(axis=1) >= margins.SHARE_OF_ROWS)).any())
+
+
+def turn(values: np.ndarray) -> bool:
+    """Whether a rotation or a reflection of each draw would make the entries far steadier.
+
+    Noise gains little by it if the matrix is tall, so a smaller gain counts there.
+    """
+    for aligned in rotated(values):
+        rows, columns = aligned.shape[1:]
+        left = (spread(aligned) / spread(values)) ** 2 if spread(values) else 1.0
+        most = 1 - margins.ROTATED_SHARE if rows >= 4 * columns else margins.GAP**-4
+        if left < (margins.GAP**-2 if columns == 1 else most):
+            return True
+    return False
+
+
+def rotated(values: np.ndarray) -> list[np.ndarray]:
+    """Each draw turned to the mean by orthogonal Procrustes, once for each axis that could be rotated.
+
+    The whole draw counts as one column too, which can only change its sign.
+    """
+    if np.isnan(values).any() or not (values < 0).any():
+        return []
+    size, turned = values[0].size, []
+    axes = [axis for axis in range(1, values.ndim) if 1 < values.shape[axis] <= min(LONGEST_AXIS, size**0.5)]
+    layouts = [np.moveaxis(values, axis, -1).reshape(len(values), -1, values.shape[axis]) for axis in axes]
+    for matrices in [values.reshape(len(values), -1, 1), *layouts] if size > 1 else []:
+        target = matrices[len(matrices) // 2]
+        for _ in range(2):
+            left, _, right = np.linalg.svd(matrices.swapaxes(1, 2) @ target)
+            aligned = matrices @ (left @ right)
+            target = aligned.mean(axis=0)
+        turned.append(aligned)
+    return turned
+
+
+def spread(values: np.ndarray) -> float:
+    """The root of the mean variance of the entries."""
+    return float(np.sqrt(np.nan_to_num(values).var(axis=0).mean()))
+
+
+def _columns(values: np.ndarray) -> np.ndarray:
+    flat = values.reshape(len(values), -1)
+    return flat[:, :: -(-flat.shape[1] // MOST_ROWS)]
+
+
+def _has_gap(values: np.ndarray, resolution: float) -> bool:
+    distinct = np.unique(values[~np.isnan(values)])
+    if len(distinct) < 2 * NEIGHBOURS + 2:
+        return False
+    widths = distinct[NEIGHBOURS:] - distinct[:-NEIGHBOURS]
+    beside = np.maximum(widths[: -NEIGHBOURS - 1], widths[NEIGHBOURS + 1 :])
+    return bool((np.diff(distinct)[NEIGHBOURS:-NEIGHBOURS] > margins.GAP * beside + resolution).any())
+
+
+def _cross_a_gap(row: np.ndarray, resolution: float) -> bool:
+    """`row` is (draw, entry). Neighbours cross now and then by chance, but only narrowly."""
+    row = row[:, np.isnan(row).mean(axis=0) < 0.5]
+    row = row[~np.isnan(row).any(axis=1)]
+    if len(row) < NEIGHBOURS or row.shape[1] < 2:
+        return False
+    ordered = np.sort(row, axis=1)
+    gaps = np.diff(ordered, axis=1)
+    (centre, scale), (width, error) = _robust(ordered, resolution), _robust(gaps, resolution)
+    # An outlier passes other entries too, but such a draw fits badly in any order.
+    is_typical = (abs(ordered - centre) < margins.DIXON_RATIO * scale).all(axis=1)
+    for gap in np.flatnonzero(width > margins.GAP * error):
+        is_above = row > ordered[:, [gap]]
+        usual = np.argsort(-is_above.mean(axis=0), kind="stable")[: row.shape[1] - gap - 1]
+        has_crossed = ~is_above[:, usual].all(axis=1)
+        is_swap = (
+            has_crossed & is_typical & (abs(gaps[:, gap] - width[gap]) < margins.DIXON_RATIO * error[gap])
+        )
+        is_swap &= gaps[:, gap] > width[gap] / 2
+        is_beyond_chance = width[gap] + gaps[:, gap] > margins.DIXON_RATIO * margins.GAP * error[gap]
+        if 2 * is_swap.sum() > has_crossed.sum() and (is_swap & is_beyond_chance).any():
+            return True
+    return False
+
+
+def _robust(values: np.ndarray, resolution: float) -> tuple[np.ndarray, np.ndarray]:
+    centre = np.median(values, axis=0)
+    return centre, NORMAL_SCALE * np.median(abs(values - centre), axis=0) + resolution

@@ -1,0 +1,75 @@
+"""Which symmetry is left in a variable that failed: the simplest one whose removal makes it steady."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from enum import Enum
+
+import numpy as np
+
+from dpivot import _margins as margins
+from dpivot._relabel.proof.completeness import LONGEST_AXIS, rotated, spread
+
+
+class Symmetry(Enum):
+    """Each value ends the sentence "The draws seem to differ by ..."."""
+
+    ORDER = "the order of their entries"
+    COMPLEMENT = "a change to one minus the value"
+    SIGNS = "sign flips"
+    ORDER_AND_SIGNS = "order and sign flips"
+    ROTATION = "a rotation"
+    SCALE = "a common scale"
+
+
+def symmetry_left(values: np.ndarray, is_steady: Callable[[np.ndarray], bool]) -> Symmetry | None:
+    """None where no known symmetry accounts for the failure, as with chains in different modes."""
+    for symmetry, invariant in _without_symmetries(values):
+        if spread(invariant) ** 2 < (1 - margins.ROTATED_SHARE) * spread(values) ** 2 and is_steady(
+            invariant
+        ):
+            return symmetry
+    return None
+
+
+def unwrapped(values: np.ndarray) -> np.ndarray | None:
+    """Angles in radians, with those that lie across the end of their range joined. None for other values."""
+    low, high = np.fmin.reduce(values, axis=0), np.fmax.reduce(values, axis=0)
+    lowest, highest = np.fmin.reduce(low, axis=None), np.fmax.reduce(high, axis=None)
+    for start in (-np.pi, 0.0):
+        is_inside = start - margins.ROUNDING <= lowest and highest <= start + 2 * np.pi + margins.ROUNDING
+        if is_inside and (high - low > 2 * np.pi * (1 - 2 * margins.ROUNDING)).any():
+            centre = np.angle(np.nansum(np.exp(1j * values), axis=0))
+            joined = centre + (values - centre + np.pi) % (2 * np.pi) - np.pi
+            return joined if spread(values) > margins.GAP * spread(joined) else None
+    return None
+
+
+def _needs_rotation(values: np.ndarray, aligned: np.ndarray) -> bool:
+    """Whether most draws are turned by a matrix that is far from every signed permutation."""
+    axis = next(axis for axis in range(values.ndim - 1, 0, -1) if values.shape[axis] == aligned.shape[2])
+    matrices = np.moveaxis(values, axis, -1).reshape(aligned.shape)
+    left, _, right = np.linalg.svd(matrices.swapaxes(1, 2) @ aligned.mean(axis=0))
+    is_oblique = abs(left @ right).max(axis=2).min(axis=1) < np.cos(np.pi / 12)
+    return bool(is_oblique.mean() > margins.SHARE_OF_ROWS)
+
+
+def _without_symmetries(values: np.ndarray) -> Iterator[tuple[Symmetry, np.ndarray]]:
+    """Functions of a draw that ignore a symmetry, in the units of the values."""
+    axes = [axis for axis in range(1, values.ndim) if 1 < values.shape[axis] <= LONGEST_AXIS]
+    # Flips and swaps of columns are rotations too, so a rotation must do what they cannot.
+    # A square matrix can be turned into nearly any other, so there a rotation is the last resort.
+    turned = [each for each in rotated(values)[1:] if _needs_rotation(values, each)]
+    yield from ((Symmetry.ROTATION, each) for each in turned if each.shape[1] >= 2 * each.shape[2])
+    for axis in axes:
+        yield Symmetry.ORDER, np.sort(values, axis=axis)
+    if not (abs(values - 0.5) > 0.5).any():
+        yield Symmetry.COMPLEMENT, abs(values - 0.5)
+    if (values < 0).any():
+        yield Symmetry.SIGNS, abs(values)
+        for axis in sorted(axes, key=lambda axis: values.shape[axis]):
+            yield Symmetry.ORDER_AND_SIGNS, np.sort(abs(values), axis=axis)
+    yield from ((Symmetry.ROTATION, each) for each in turned)
+    sizes = np.sqrt(np.nansum(values**2, axis=tuple(range(1, values.ndim)), keepdims=True))
+    if values[0].size > 2 and (sizes > 0).all():
+        yield Symmetry.SCALE, values / sizes * sizes.mean()

@@ -1,0 +1,110 @@
+"""Solving a plan, and solving it again without the labels if those were only guessed and do not hold up."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from dpivot import _margins as margins
+from dpivot._chain.sampling import evenly
+from dpivot._clustering.census import MOST_FIXED, take_census
+from dpivot._clustering.coclustering import ONE_TILE, count_matrix
+from dpivot._errors import InputError
+from dpivot._model.interpret import interpret
+from dpivot._model.label_sample import FEWEST_DRAWS, MOST_DRAWS, affordable_draws, look_at, look_at_values
+from dpivot._options import changed
+from dpivot._relabel.label_windows import label_windows
+from dpivot._relabel.outcome import Solution
+from dpivot._relabel.problem import Problem
+from dpivot._relabel.solving import solve
+from dpivot._run.plan import Plan, decide, make_plan
+
+
+def solve_plan(plan: Plan) -> tuple[Plan, Solution]:
+    """The solution, and the plan that led to it."""
+    mixture, options = plan.model.mixture, plan.choices.options
+    by_parameters = plan.choices.method.name == "parameters"
+    is_open = by_parameters or changed(options).keys() <= {"order_by", "matrix", "keep_all"}
+    if not (mixture.are_labels_guessed and mixture.parameters and is_open):
+        return plan, _solved(plan)
+    try:
+        solution = _solved(plan)
+    except InputError as error:
+        return _after_error(plan, error)
+    suspects = {name for warning in solution.warnings for name in warning.variables}
+    if by_parameters:
+        return _without_labels(plan) if mixture.allocation_name in suspects else (plan, solution)
+    if solution.findings.has_follower:
+        return plan, solution
+    first = solution.outcomes[0]
+    are_noise = first.has_moved and not first.problem.mixture.drawn_from and not _cluster(first.problem)
+    if are_noise or suspects - {mixture.allocation_name}:
+        try:
+            other_plan, other = _without_labels(plan)
+        except InputError:
+            if are_noise:
+                raise
+        else:
+            if are_noise or (other.findings.has_follower and not first.has_moved):
+                return other_plan, other
+    return plan, solution
+
+
+def count_labels(plan: Plan) -> list[Problem]:
+    """For each mixture, the census of its allocations and, if the plan has it, the co-clustering matrix."""
+    model, engine, matrix, problems = plan.model, plan.engine, plan.choices.matrix, []
+    for mixture in model.mixtures:
+        census = None
+        if mixture.units is not None:
+            is_counted = matrix and mixture.units <= ONE_TILE
+            spare = max(MOST_FIXED, len(mixture.fixed), *(len(rule.fixed) for rule in mixture.rules.values()))
+            census = take_census(mixture, engine, is_counted, model.read_options.scratch, spare)
+            if matrix and census.counts is None:
+                if not mixture.fixed:
+                    census.groups(plan.choices.options.stated_groups)  # refuse before the long pass
+                census = replace(census, counts=count_matrix(census.labels, engine))
+        problems.append(
+            Problem(model.source, mixture, census, engine, model.options.seed, bool(mixture.fixed))
+        )
+    return problems
+
+
+def _solved(plan: Plan) -> Solution:
+    return solve(count_labels(plan), plan.choices.method, plan.choices.options)
+
+
+def _without_labels(plan: Plan) -> tuple[Plan, Solution]:
+    model, name = plan.model, plan.model.mixture.drawn_from or plan.model.mixture.allocation_name
+    bare = interpret(model.inputs, model.read_options, model.options, use_labels=False)
+    choices = decide(bare, replace(plan.choices.options, keep_all=False), plan.engine.resources.driver_memory)
+    note = (
+        f"The parameters do not move with {name}, so it was not taken for their labels. `--z` names labels."
+    )
+    plan = make_plan(bare, replace(choices, notes=[*choices.notes, note]), plan.engine)
+    return plan, _solved(plan)
+
+
+def _cluster(problem: Problem) -> bool:
+    """Whether the labels put the same units together from draw to draw."""
+    labels = label_windows(problem)[1]
+    if len(labels) < FEWEST_DRAWS:
+        return True
+    return look_at_values(labels[evenly(len(labels), MOST_DRAWS)]).kappa > margins.KAPPA
+
+
+def _after_error(plan: Plan, error: InputError) -> tuple[Plan, Solution]:
+    """The error stands if the labels look real, unless they never switch and the parameters do."""
+    mixture, look = plan.model.mixture, None
+    assert mixture.allocations is not None
+    if plan.choices.method.name == "parameters":
+        return _without_labels(plan)
+    if not mixture.drawn_from and mixture.draws >= FEWEST_DRAWS:
+        look = look_at(mixture.allocations, mixture.draws, affordable_draws(mixture.allocations))
+    if look is None or look.switches:
+        raise error
+    try:
+        other_plan, other = _without_labels(plan)
+    except InputError as second:
+        raise (error if look.kappa > margins.KAPPA else second) from None
+    if look.kappa > margins.KAPPA and not other.findings.has_follower:
+        raise error
+    return other_plan, other
