@@ -60,6 +60,8 @@ class ModelOptions:
     components: str | Sequence[str] | Mapping[str, Sequence[str]] = ()
     weight: str | Sequence[str] = ()
     contrast: str | Sequence[str] | Mapping[str, Any] = ()
+    flip: str | Sequence[str] | Mapping[str, Any] = ()
+    rotate: str | Sequence[str] | Mapping[str, Any] = ()
     fixed: int | Sequence[int] = ()
     seed: int = DEFAULT_SEED
 

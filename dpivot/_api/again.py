@@ -10,7 +10,15 @@ from dpivot._spelling import AGAIN, SWITCHES, for_command_line
 from dpivot._storage.urls import Url
 
 # Each of these says what one variable is, so advice about that variable replaces it.
-ABOUT_A_VARIABLE = ("--permute", "--no-permute", "--components", "--weight", "--contrast")
+ABOUT_A_VARIABLE = (
+    "--permute",
+    "--no-permute",
+    "--components",
+    "--weight",
+    "--contrast",
+    "--flip",
+    "--rotate",
+)
 # These can be repeated too, and advice adds to them. Any other flag is replaced by the advice.
 REPEATED = ("--component-dim", "--fixed", "--storage-option")
 # The storage options whose values are not secrets.

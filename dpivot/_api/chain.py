@@ -92,6 +92,8 @@ def open_chain(
     weight: Names | None = None,
     contrast: Names | Mapping[str, Any] | None = None,
     fixed: int | Sequence[int] | None = None,
+    flip: Names | Mapping[str, Any] | None = None,
+    rotate: Names | Mapping[str, Any] | None = None,
 ) -> Chain:
     """Open draws, and find out what their variables mean.
 
@@ -157,6 +159,12 @@ def open_chain(
         gives their axis, and the class that is left out.
     fixed : int or list of int, optional
         The classes that stay in place, such as one for outliers. Positions count from 0 among all classes.
+    flip : str, list of str or dict, optional
+        Variables whose signs differ between draws. ``"Lambda:1"`` has a sign for each entry along that axis,
+        and ``"theta"`` may have one as a whole.
+    rotate : str, list of str or dict, optional
+        Variables that differ between draws by a rotation along an axis, like ``"Lambda:1"``. The first is the
+        loadings, by which the draws are aligned.
 
     Returns
     -------

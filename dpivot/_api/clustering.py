@@ -72,6 +72,8 @@ def coclustering(
     weight: Names | None = None,
     contrast: Names | Mapping[str, Any] | None = None,
     fixed: int | Sequence[int] | None = None,
+    flip: Names | Mapping[str, Any] | None = None,
+    rotate: Names | Mapping[str, Any] | None = None,
     cluster: Any = None,
     memory_limit: int | str | None = None,
     progress: Progress | None = None,

@@ -67,6 +67,8 @@ def relabel(
     weight: Names | None = None,
     contrast: Names | Mapping[str, Any] | None = None,
     fixed: int | Sequence[int] | None = None,
+    flip: Names | Mapping[str, Any] | None = None,
+    rotate: Names | Mapping[str, Any] | None = None,
     cluster: Any = None,
     memory_limit: int | str | None = None,
     progress: Progress | None = None,
@@ -118,7 +120,8 @@ def relabel(
         a sample of the units is clustered.
     reference : int, path or array (unit,), optional
         What the draws are matched to, or where an iterative method starts: a draw counted from 0, or a label
-        for each unit. By default the most likely draw, or a typical one.
+        for each unit. By default the most likely draw, or a typical one. For factors, the loadings to turn
+        to, shaped as in one draw.
     max_iterations : int, default 100
         The most iterations that an iterative method makes.
     binder_cost : float, default 0.5

@@ -166,6 +166,14 @@ AXES = Section(
             "Coefficients against a reference class, which are based again after permuting. Where that class "
             "is left out, say whether it is the first or the last.",
         ),
+        "flip": Flag(
+            list[str],
+            "NAME[:AXIS]",
+            "This variable's signs differ between draws: one for each entry along the axis, or one for all.",
+        ),
+        "rotate": Flag(
+            list[str], "NAME:AXIS", "This variable differs between draws by a rotation along the axis."
+        ),
         "fixed": Flag(
             list[int],
             "POSITION",
@@ -216,7 +224,7 @@ CHOICES = Section(
             "DRAW|FILE",
             "What the draws are matched to, or where an iterative method starts: a draw counted from 0, or a "
             f"file with a label for each unit. For {methods_taking('reference')}. Default: the most likely "
-            "draw, or a typical one.",
+            "draw, or a typical one. For factors, a file with the loadings to turn to.",
             parse=number_or_text,
         ),
         "max_iterations": Flag(

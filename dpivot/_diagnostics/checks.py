@@ -203,7 +203,7 @@ def overlapping_groups(record: Record, estimates: pd.DataFrame) -> str | None:
     """
     groups = exchangeable(record.info)
     # With a certainty, the method has judged the overlap itself, draw by draw.
-    if "certainty" in record.relabelling or len(groups) < 2:
+    if "certainty" in record.relabelling or len(groups) < 2 or "nothing_to_undo" in record.info["details"]:
         return None
     alike = _alike(record, estimates)
     if alike is not None and not np.triu(alike, 1).any():

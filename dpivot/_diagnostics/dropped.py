@@ -73,11 +73,14 @@ def cost_of_dropping(solution: Solution) -> Cost:
     if len(kept) == first.problem.draws or not variables:
         return Cost({}, {}, np.empty(0, np.int64))
     most = min(MOST_DRAWS, MOST_VALUES // sum(prod(each.shape) for each in variables.values()))
-    with_dropped = [each.relabelling.if_all_kept or each.relabelling.permutation for each in outcomes]
+    with_dropped = [
+        each.relabelling.transformations(each.relabelling.if_all_kept or each.relabelling.permutation)
+        for each in outcomes
+    ]
     affordable = max(FEWEST_DRAWS, MOST_LABEL_BYTES // sum(each.draw_bytes for each in with_dropped))
     samples = []
     for subset, size, permutations in (
-        (kept, most, [each.relabelling.permutation for each in outcomes]),
+        (kept, most, [each.relabelling.exchangeable for each in outcomes]),
         (_others(kept), min(most, affordable), with_dropped),
     ):
         positions = draws_of(engine, SAMPLING_DROPPED.title, subset, in_windows([len(subset)], size, RUNS))

@@ -4,11 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from enum import Enum
 from functools import cached_property
 
 import numpy as np
 
 from dpivot._kernels.labels import label_tables
+
+
+class Turn(Enum):
+    """What a transformation does beyond permuting. The values are stored in results."""
+
+    SIGNS = "signs"
+    ROTATION = "rotation"
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,14 +32,27 @@ class Transformation:
 
     permutation: np.ndarray
 
-    @classmethod
-    def identity(cls, draws: int, groups: int) -> Transformation:
-        return cls(np.tile(np.arange(groups), (draws, 1)))
+    @staticmethod
+    def identity(draws: int, groups: int) -> Transformation:
+        return Transformation(np.tile(np.arange(groups), (draws, 1)))
 
-    @classmethod
-    def from_rows(cls, rows: np.ndarray) -> Transformation:
-        """From a block of the variable that stores it."""
-        return cls(rows)
+    @staticmethod
+    def from_rows(rows: np.ndarray) -> Transformation:
+        """From a block of the variable that stores it, whose shape and type tell the kind."""
+        from dpivot._matching.orthogonal import Rotation, SignedPermutation
+
+        if rows.ndim == 2:
+            return Transformation(rows)
+        return Rotation.of(rows) if rows.dtype.kind == "f" else SignedPermutation(rows[:, 0], rows[:, 1])
+
+    @property
+    def turn(self) -> Turn | None:
+        return None
+
+    @property
+    def order(self) -> Transformation:
+        """Its permutations alone, for values that take no sign."""
+        return self
 
     @property
     def rows(self) -> np.ndarray:
@@ -42,7 +63,7 @@ class Transformation:
         return len(self.permutation)
 
     def __getitem__(self, draws: np.ndarray) -> Transformation:
-        return Transformation(self.permutation[draws])
+        return Transformation.from_rows(self.rows[draws])
 
     @property
     def groups(self) -> int:
@@ -115,8 +136,9 @@ class Transformation:
     @cached_property
     def kinds(self) -> np.ndarray:
         """A number for each draw, the same for draws that get the same transformation."""
-        order = np.lexsort(self.permutation.T[::-1])
-        ordered, kinds = self.permutation[order], np.empty(len(self), np.int64)
+        flat = self.rows.reshape(len(self), -1)
+        order = np.lexsort(flat.T[::-1])
+        ordered, kinds = flat[order], np.empty(len(self), np.int64)
         kinds[order] = np.cumsum(np.r_[False, (ordered[1:] != ordered[:-1]).any(axis=1)])
         return kinds
 

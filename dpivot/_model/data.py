@@ -33,6 +33,19 @@ def read_labels(
     return table.values, table.notes
 
 
+def read_numbers(given: Any, options: ReadOptions) -> tuple[np.ndarray, tuple[str, ...]]:
+    """An array as it is, or that in a table or a ``.npy`` file; and notes on what was read."""
+    if isinstance(given, str | os.PathLike):
+        location = Location.of(given, options.storage_options)
+        if not _is_numpy_file(location):
+            from dpivot._readers.text.units import read_data_table
+
+            table = read_data_table(location, options)
+            return table.values, table.notes
+        given = _load_numpy(location)
+    return _as_table(given).reshape(np.shape(given)), ()
+
+
 def _is_numpy_file(location: Location) -> bool:
     return location.name.lower().endswith(".npy")
 

@@ -13,6 +13,7 @@ from dpivot._chain.numbers import Chains
 from dpivot._chain.trace import Constant
 from dpivot._chain.variable import Variable
 from dpivot._errors import InputError, listing
+from dpivot._matching.transformation import Turn
 from dpivot._model.padding import Padding
 from dpivot._model.rules import Rule
 
@@ -22,7 +23,7 @@ class Constraint:
     """A variable that the user wants relabelled. A field that is None or empty is left to the draws.
 
     `stacked` are its members, if it is a family. `reference` is as in `Contrast`. With a `rule`, only the
-    labelling that it follows is left open.
+    labelling that it follows is left open. `turn` asks for signs or a rotation.
     """
 
     name: str
@@ -31,6 +32,7 @@ class Constraint:
     reference: int | None = None
     stacked: tuple[str, ...] = ()
     rule: Rule | None = None
+    turn: Turn | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,6 +92,16 @@ class Mixture:
     @property
     def draws(self) -> int:
         return len(self.chains)
+
+    @property
+    def name(self) -> str:
+        """What messages call it among several. Only factors have no labels beside a mixture."""
+        return self.allocation_name or "factors"
+
+    @property
+    def turned(self) -> list[Constraint]:
+        """What the user asks to flip or to rotate."""
+        return [each for each in self.constraints if each.turn is not None]
 
     @property
     def allocations(self) -> Variable | None:

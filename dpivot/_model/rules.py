@@ -17,7 +17,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from dpivot._chain.variable import Derived, Variable, each_draw
-from dpivot._matching.transformation import Transformation
+from dpivot._matching.transformation import Transformation, Turn
 from dpivot._model.parts import Part
 from dpivot._spelling import option
 
@@ -39,13 +39,15 @@ class Rule:
     """`axes` are the component axes of the gathered array, counted from 0 after the draws.
 
     `name` is what the user and the messages call that array. It is the name of the variable, if the rule has
-    just one. The entries at the positions `fixed` on those axes stay in place.
+    just one. The entries at the positions `fixed` on those axes stay in place. With `turn`, the values
+    take the signs or the rotation of the transformation. Without, they take only its order.
     """
 
     name: str
     axes: tuple[int, ...] = ()
     basis: Basis = field(default=Basis.DRAWS, compare=False, kw_only=True)
     fixed: tuple[int, ...] = field(default=(), kw_only=True)
+    turn: Turn | None = field(default=None, kw_only=True)
 
     # Whether it may take only some entries of its members.
     is_partial: ClassVar[bool] = False
@@ -90,7 +92,7 @@ class Rule:
     @property
     def changes_values(self) -> bool:
         """Whether the result can have numbers that the draw did not have."""
-        return False
+        return self.turn is not None
 
     @property
     def whole_axes(self) -> tuple[int, ...]:
@@ -125,7 +127,8 @@ class Rule:
 
     def arrange(self, blocks: Sequence[np.ndarray], transformation: Transformation) -> np.ndarray:
         """The gathered array, with each draw transformed."""
-        gathered, acting = self.gather(*blocks), transformation.with_fixed(self.fixed)
+        gathered = self.gather(*blocks)
+        acting = (transformation if self.turn else transformation.order).with_fixed(self.fixed)
         for axis in self.axes:
             gathered = acting.act(gathered, axis)
         return gathered
@@ -159,7 +162,7 @@ class Rule:
         """The outputs, lazily, from the `stored` transformations of all draws."""
         members = tuple(variables[name] for name in self.members)
         zeros = [np.zeros((1, *each.shape), each.dtype) for each in members]
-        examples = self.apply(zeros, Transformation.identity(1, stored.shape[0]))
+        examples = self.apply(zeros, Transformation.identity(1, stored.shape[-1]))
         return {
             name: Derived(
                 dims=members[member].dims,
@@ -180,10 +183,23 @@ class Rule:
             "axes": list(self.axes),
             "role": self.role,
         }
-        return {"rules": record | ({"fixed": list(self.fixed)} if self.fixed else {})}
+        record |= {"fixed": list(self.fixed)} if self.fixed else {}
+        return {"rules": record | ({"turn": self.turn.value} if self.turn else {})}
 
     def with_axes(self, axes: Sequence[int]) -> Rule:
         return replace(self, axes=tuple(sorted(axes)))
+
+    @property
+    def _verb(self) -> str:
+        return {None: "permuted", Turn.SIGNS: "flipped", Turn.ROTATION: "rotated"}[self.turn]
+
+    @property
+    def _axes_flags(self) -> list[str]:
+        """The options that state the axes, and what happens along them."""
+        if self.turn is None:
+            return [permute_flag(self.name, self.axes), *fixed_flags(self.fixed)]
+        axes = ",".join(map(str, self.axes))
+        return [option("flip" if self.turn is Turn.SIGNS else "rotate", f"{self.name}:{axes}")]
 
     @property
     def _but_for_fixed(self) -> str:
@@ -198,19 +214,23 @@ class Permute(Rule):
 
     @property
     def role(self) -> str:
-        return f"permuted on {named_axes(self.axes)}{self._but_for_fixed}" if self.axes else "passed through"
+        return (
+            f"{self._verb} on {named_axes(self.axes)}{self._but_for_fixed}" if self.axes else "passed through"
+        )
 
     @property
     def flags(self) -> str:
         if not self.axes:
             return option("no_permute", self.name)
-        return " ".join([permute_flag(self.name, self.axes), *fixed_flags(self.fixed)])
+        return " ".join(self._axes_flags)
 
     def gathered(self, variables: Mapping[str, Variable]) -> Variable:
         return variables[self.name]
 
     def described(self, groups: int, variables: Mapping[str, Variable]) -> dict[str, Any]:
-        return {"permuted": list(self.axes)} | (super().described(groups, variables) if self.fixed else {})
+        return {"permuted": list(self.axes)} | (
+            super().described(groups, variables) if self.fixed or self.turn else {}
+        )
 
 
 @dataclass(frozen=True)
@@ -226,6 +246,8 @@ class Stack(Rule):
 
     @property
     def role(self) -> str:
+        if self.turn:
+            return f"{self._verb} as one factor of {self.name}{self._but_for_fixed}"
         inner = [axis - 1 for axis in self.axes if axis]
         role = f"one component of {self.name}{self._but_for_fixed}"
         return f"{role}, and permuted on {named_axes(inner)}" if inner else role
@@ -236,8 +258,7 @@ class Stack(Rule):
 
     @property
     def flags(self) -> str:
-        flags = [components_flag(self.name, self.stacked), permute_flag(self.name, self.axes)]
-        return " ".join([*flags, *fixed_flags(self.fixed)])
+        return " ".join([components_flag(self.name, self.stacked), *self._axes_flags])
 
     def outputs(self, groups: int) -> tuple[str, ...]:
         return self.stacked[: groups + len(self.fixed)] if 0 in self.axes else self.stacked
@@ -249,7 +270,7 @@ class Stack(Rule):
         return gathered[:, member]
 
     def described(self, groups: int, variables: Mapping[str, Variable]) -> dict[str, Any]:
-        if 0 not in self.axes:
+        if 0 not in self.axes or self.turn:
             return super().described(groups, variables)
         return {"composites": list(self.outputs(groups))}
 
@@ -267,11 +288,11 @@ class Flat(Rule):
 
     @property
     def role(self) -> str:
-        return f"permuted as a flat {self.pattern.replace('x', ' x ')} matrix"
+        return f"{self._verb} as a flat {self.pattern.replace('x', ' x ')} matrix"
 
     @property
     def flags(self) -> str:
-        return option("permute", f"{self.name}:{self.pattern}")
+        return "" if self.turn else option("permute", f"{self.name}:{self.pattern}")
 
     def gather(self, *blocks: np.ndarray) -> np.ndarray:
         return blocks[0].reshape(len(blocks[0]), *self.layout)
@@ -304,6 +325,27 @@ class Translate(Rule):
         raw = np.where(is_label, labels, self.first).astype(np.int64) - self.first
         new = transformation.with_fixed(self.fixed).act_on_labels(raw)
         return np.where(is_label, new + self.first, labels).reshape(blocks[0].shape)
+
+
+class Whole(Rule):
+    """A variable that changes its sign as a whole, in a model that has one sign."""
+
+    @property
+    def role(self) -> str:
+        return "flipped as a whole"
+
+    @property
+    def flags(self) -> str:
+        return option("flip", self.name)
+
+    def prior(self, shape: tuple[int, ...]) -> float:
+        return USUAL
+
+    def gather(self, *blocks: np.ndarray) -> np.ndarray:
+        return blocks[0][:, None]
+
+    def scatter(self, gathered: np.ndarray, member: int, raw: np.ndarray) -> np.ndarray:
+        return gathered[:, 0]
 
 
 class LeaveOut(Rule):

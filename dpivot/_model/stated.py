@@ -12,6 +12,7 @@ from typing import Any
 from dpivot._chain.names import USUAL_DIMS, base_dim
 from dpivot._chain.variable import Variable
 from dpivot._errors import InputError, listing
+from dpivot._matching.transformation import Turn
 from dpivot._model.mixture import Constraint, Mixture
 from dpivot._model.parts import Part, split_members
 from dpivot._model.rules import Basis, Flat, Permute, Rule, Stack
@@ -39,6 +40,9 @@ def add_stated_rules(mixture: Mixture, options: ModelOptions) -> Mixture:
             mixture = mixture.with_rules(rule_for_slice(mixture, part, list(map(str, axes)), is_alone))
         else:
             mixture = _add_permuted(mixture, name, axes)
+    for turn, given in ((Turn.SIGNS, options.flip), (Turn.ROTATION, options.rotate)):
+        for name, axes in _parse_axes(given, mixture.parameters).items():
+            mixture = _add_turned(mixture, name, axes, turn)
     for name in as_list(options.no_permute):
         mixture = _add_unpermuted(mixture, name)
     dims = list(dict.fromkeys(dim for variable in mixture.variables.values() for dim in variable.dims))
@@ -87,7 +91,10 @@ def spread_by_name(mixture: Mixture, dims: Sequence[str] = (), basis: Basis = Ba
     for name, rule in mixture.rules.items():
         if rule.is_plain and rule.members == (name,) and not rule.fixed:
             names.update(base_dim(parameters[name].dims, axis) for axis in rule.axes)
-    rules, contrasts = [], {constraint.name for constraint in mixture.constraints if constraint.is_contrast}
+    rules, contrasts = (
+        [],
+        {constraint.name for constraint in mixture.constraints if constraint.is_contrast or constraint.turn},
+    )
     for name, variable in parameters.items():
         axes = tuple(axis for axis in range(len(variable.dims)) if base_dim(variable.dims, axis) in names)
         if axes and name not in mixture.rules and name not in contrasts:
@@ -116,6 +123,21 @@ def _add_contrast(mixture: Mixture, name: str, words: list[Any]) -> Mixture:
     reference = next((SIDES[word] for word in words if word in SIDES), None)
     constraint = Constraint(name, tuple(axes), is_contrast=True, reference=reference, stacked=stacked)
     return replace(mixture, rules=rules, constraints=(*mixture.constraints, constraint))
+
+
+def _add_turned(mixture: Mixture, name: str, words: list[Any], turn: Turn) -> Mixture:
+    """It takes the place of a rule that only permutes the variable."""
+    flag = "`--flip`" if turn is Turn.SIGNS else "`--rotate`"
+    variable, rules = mixture.parameter(name, flag), dict(mixture.rules)
+    axes = tuple(sorted({_axis_number(name, variable, word, flag) for word in words}))
+    if variable.dtype.kind != "f" or (turn is Turn.ROTATION and not variable.shape):
+        raise InputError(f"{flag} names {name}, which is no array of real numbers. Name the loadings.")
+    if any(each.turn not in (None, turn) for each in mixture.constraints):
+        raise InputError("A rotation includes the signs, so give either `--flip` or `--rotate`.")
+    stacked = rules.pop(name).members if name in rules else ()
+    others = [each for each in mixture.constraints if each.name != name]
+    constraint = Constraint(name, axes, stacked=stacked if len(stacked) > 1 else (), turn=turn)
+    return replace(mixture, rules=rules, constraints=(*others, constraint))
 
 
 def _flat(name: str, variable: Variable, pattern: re.Match[str]) -> Flat:
@@ -220,13 +242,12 @@ def _parse_axes(given: Any, parameters: Collection[str]) -> dict[str, list[Any]]
     return named
 
 
-def _axis_number(name: str, variable: Variable, axis: Any) -> int:
+def _axis_number(name: str, variable: Variable, axis: Any, flag: str = "`--permute`") -> int:
     if axis in variable.dims:
         return variable.dims.index(axis)
     if str(axis) in map(str, range(len(variable.shape))):
         return int(axis)
     axes = listing(f"{number} ({dim})" for number, dim in enumerate(variable.dims))
     raise InputError(
-        f"`--permute` names axis {axis} of {name}, whose axes after chain and draw are: {axes}. Give one of "
-        "those."
+        f"{flag} names axis {axis} of {name}, whose axes after chain and draw are: {axes}. Give one of those."
     )

@@ -35,6 +35,7 @@ class _Candidate:
     rank: int
     names: Sequence[str]
     read: Callable[[str, ReadOptions], Reading]
+    has_arrays_of_draws: bool = False
 
     def __str__(self) -> str:
         return "$".join(self.path) or "its arrays"
@@ -54,6 +55,9 @@ def read_r(location: Location, options: ReadOptions) -> Reading:
         )
     rank = max(each.rank for each in candidates)
     chosen, *rivals = (each for each in candidates if each.rank == rank)
+    # A table inside a list of draws, such as their means, is no second set of draws.
+    if chosen.has_arrays_of_draws:
+        rivals = [each for each in rivals if each.path[: len(chosen.path)] != chosen.path]
     if rivals:
         raise InputError(
             f"{source} holds several sets of draws: {listing([chosen, *rivals])}. "
@@ -144,9 +148,8 @@ def _of_arrays(path: tuple[str, ...], arrays: dict[str, np.ndarray], left_out: l
         note = f"{source}: left out, as they are no arrays: {listing(left_out, 20)}."
         return replace(reading, notes=(*reading.notes, note))
 
-    return _Candidate(
-        path, _ARRAYS if any(map(holds_labels, arrays.values())) else _TABLE, list(arrays), read
-    )
+    rank = _ARRAYS if any(map(holds_labels, arrays.values())) else _TABLE
+    return _Candidate(path, rank, list(arrays), read, any(array.ndim > 2 for array in arrays.values()))
 
 
 def _from_chains(chains: list[_Candidate], source: str, options: ReadOptions) -> Reading:

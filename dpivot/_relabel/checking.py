@@ -10,6 +10,7 @@ import numpy as np
 
 from dpivot._clustering.partitions.given import given_partition, is_missing_file, is_named, labels_of_units
 from dpivot._errors import InputError, listing
+from dpivot._model.data import read_numbers
 from dpivot._model.mixture import Mixture
 from dpivot._model.numbered import numbered_families
 from dpivot._options import MethodOptions, ReadOptions, changed
@@ -27,6 +28,25 @@ ONLY_WITH = {
     "mus_candidates": ("criterion", "mus"),
     "mus_tolerance": ("criterion", "mus"),
 }
+
+
+def takes_target(method: Method, mixture: Mixture, options: MethodOptions) -> bool:
+    """Whether ``--reference`` gives loadings to turn to, and is not meant for the method."""
+    is_draw = isinstance(options.reference, Integral) or str(options.reference).isdecimal()
+    has_factors = bool(mixture.turned) or method.name == "parameters"
+    return options.reference is not None and not is_draw and has_factors and "reference" not in method.options
+
+
+def read_target(given: Any, reading: ReadOptions) -> tuple[np.ndarray, tuple[str, ...]]:
+    """The loadings of ``--reference``, and notes on how a file was read."""
+    if is_missing_file(given):
+        raise InputError(
+            f"`{option('reference', given)}` is no file. Give a table or a .npy file with the loadings."
+        )
+    values, notes = read_numbers(given, reading)
+    if not np.isfinite(values).all() or not values.any():
+        raise InputError("`--reference` has missing values, or only zeros. Give a number for every loading.")
+    return values, notes
 
 
 def ignored_options(method: Method, options: MethodOptions) -> list[str]:

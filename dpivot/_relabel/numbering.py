@@ -77,6 +77,10 @@ def renumber(relabelling: Relabelling, order: np.ndarray) -> Relabelling:
     """Group ``order[g]`` becomes group g."""
     if np.array_equal(order, np.arange(len(order))):
         return relabelling
+    if relabelling.rotation is not None:
+        return replace(
+            relabelling, rotation=each_draw(partial(np.take, indices=order, axis=2), relabelling.rotation)
+        )
     arrays = {}
     for name, array in relabelling.arrays.items():
         values = array.values
@@ -100,11 +104,13 @@ def _add(rule: Rule, blocks: Iterator[Block]) -> Tally:
     tallies = []
     for block in blocks:
         kept = block["kept"]
+        transformation = Transformation.from_rows(block["transformation"][kept])
         values = rule.gather(*(block[str(number)][kept] for number in range(len(rule.members))))
         values = Permute(rule.name, rule.axes, fixed=rule.fixed).by_component(values)[..., :SORT_KEYS]
-        transformation = Transformation.from_rows(block["transformation"][kept])
+        axes = tuple(range(len(rule.axes)))
+        arranged = Permute(rule.name, axes, turn=rule.turn).arrange([values], transformation)
         # Along several component axes, a group's own entries are on the diagonal.
-        own = transformation.act(np.einsum(f"h{'k' * len(rule.axes)}f->hkf", values), 0)
+        own = np.einsum(f"h{'k' * len(axes)}f->hkf", arranged)
         sums = np.asarray(np.nansum(own, axis=0, dtype=np.float64))
         tallies.append(Tally({"sums": sums, "counts": np.count_nonzero(own == own, axis=0)}))
     return Tally.join(*tallies)

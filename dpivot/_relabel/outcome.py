@@ -28,6 +28,8 @@ class Outcome:
     @property
     def has_moved(self) -> bool:
         """Whether some group takes another component than that of its own number, in some kept draw."""
+        if self.relabelling.factors:
+            return True
         return bool(np.trace(self.counts.assignment_counts) < self.counts.assignment_counts.sum())
 
     @property
@@ -64,18 +66,17 @@ class Solution:
     def applied_to(
         self,
         variables: Mapping[str, Variable],
-        permutations: Sequence[Variable],
+        transformations: Sequence[Variable],
         mains: Sequence[Variable | None],
     ) -> dict[str, Variable]:
-        """Apply the rules to any raw variables, given each labelling's permutation and ``main_of``."""
+        """Apply the rules to any raw variables, given each labelling's transformations and ``main_of``."""
         variables = dict(variables)
         for labelling, rule in self.findings.steps:
             if not variables.keys() >= set(rule.members):
                 continue
             if (main_of := mains[labelling]) is not None:
                 variables |= joined(rule, self.sums.get((labelling, rule.name)), variables, main_of)
-            stored = self.outcomes[labelling].relabelling.without_fixed(permutations[labelling])
-            relabelled = rule.relabelled(variables, stored)
+            relabelled = rule.relabelled(variables, transformations[labelling])
             variables = {
                 name: each for name, each in variables.items() if name not in rule.members
             } | relabelled

@@ -12,6 +12,7 @@ import numpy as np
 
 from dpivot._chain.trace import Constant
 from dpivot._chain.variable import Variable, each_draw
+from dpivot._matching.orthogonal import SignedPermutation
 from dpivot._matching.transformation import Transformation, places_of
 from dpivot._model.rules import Rule
 
@@ -69,6 +70,10 @@ class Relabelling:
         Whether the order of the groups has a meaning. If not, they are numbered later.
     fixed
         The raw classes that stay in place. Each is a group, at its own position as far as there is room.
+    raw_signs, rotation
+        For factors, one of these: the sign that each raw component gets in a draw, or the draw's matrix.
+    factors
+        What a result says of those under "factors".
     in_use
         Whether each group is in use, if the method found that some are spare.
     rules
@@ -87,6 +92,9 @@ class Relabelling:
     if_all_kept: Variable | None = None
     is_numbered: bool = False
     fixed: tuple[int, ...] = ()
+    raw_signs: Variable | None = None
+    rotation: Variable | None = None
+    factors: Mapping[str, Any] = field(default_factory=dict)
     in_use: np.ndarray | None = None
     rules: tuple[Rule, ...] = ()
     details: Mapping[str, Any] = field(default_factory=dict)
@@ -105,7 +113,7 @@ class Relabelling:
     @property
     def exchangeable(self) -> Variable:
         """The transformations that the rules take: those of the groups that do not stay in place."""
-        return self.without_fixed(self.permutation)
+        return self.transformations(self.permutation)
 
     @property
     def is_judged(self) -> np.ndarray:
@@ -120,8 +128,12 @@ class Relabelling:
             return self.exchangeable
         return each_draw(partial(_renumbered, np.flatnonzero(self.is_judged)), self.exchangeable)
 
-    def without_fixed(self, permutation: Variable) -> Variable:
-        return each_draw(partial(_without_fixed, self.fixed), permutation) if self.fixed else permutation
+    def transformations(self, permutation: Variable) -> Variable:
+        """As `exchangeable`, for this relabelling's permutation or a stand-in for it."""
+        if self.rotation is not None:
+            return self.rotation
+        stored = each_draw(partial(_without_fixed, self.fixed), permutation) if self.fixed else permutation
+        return stored if self.raw_signs is None else each_draw(_with_signs, stored, self.raw_signs)
 
     def with_fixed_groups(self, order: np.ndarray) -> np.ndarray:
         """An order of all groups, from one of the exchangeable groups."""
@@ -135,6 +147,10 @@ class Relabelling:
 
 def _without_fixed(fixed: tuple[int, ...], rows: np.ndarray) -> np.ndarray:
     return Transformation.from_rows(rows).without_fixed(fixed).rows
+
+
+def _with_signs(permutation: np.ndarray, raw_signs: np.ndarray) -> np.ndarray:
+    return SignedPermutation(permutation, np.take_along_axis(raw_signs, permutation, axis=1)).rows
 
 
 def _renumbered(order: np.ndarray, rows: np.ndarray) -> np.ndarray:

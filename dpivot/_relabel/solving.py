@@ -7,11 +7,15 @@ from dataclasses import replace
 
 from dpivot._engine.outline import Pass
 from dpivot._options import MethodOptions, changed
+from dpivot._relabel.checking import takes_target
 from dpivot._relabel.choice.findings import conclude
 from dpivot._relabel.choice.reading import search_rules
+from dpivot._relabel.choice.refusal import NothingSwitches, refusal
 from dpivot._relabel.choice.sample import TESTING
 from dpivot._relabel.choice.search import RuleSearch
 from dpivot._relabel.counts import COUNTING_DRAWS, count_draws
+from dpivot._relabel.factors.joining import with_factors
+from dpivot._relabel.factors.turning import AVERAGING, TURNING
 from dpivot._relabel.fixed import RECOUNTING, with_fixed_classes, with_fixed_groups
 from dpivot._relabel.label_proof import label_warnings
 from dpivot._relabel.label_windows import LEARNING
@@ -38,6 +42,13 @@ def solving_passes(method: Method, settings: Sequence[Setting]) -> list[Pass]:
         passes += [CHECKING_DROPPED] if _chooses_no_method(options) else []
         passes += trial_passes(mixture.units or 0)
     passes.append(TESTING)
+    if any(each.dtype.kind == "f" for each in mixture.parameters.values()):
+        passes += [
+            AVERAGING,
+            TURNING,
+            replace(COUNTING_DRAWS, when=TURNING.when),
+            replace(TESTING, when=TURNING.when),
+        ]
     if options.groups == "auto" or method.name == "parameters":
         passes.append(FINDING_WEIGHTS)
     if options.order_by is not None and "order_by" not in method.options:
@@ -48,20 +59,21 @@ def solving_passes(method: Method, settings: Sequence[Setting]) -> list[Pass]:
 
 
 def solve(problems: Sequence[Problem], method: Method, options: MethodOptions) -> Solution:
-    """Find the permutations, number the groups, choose the rule of each variable, and prove the outcome."""
-    outcomes = with_common_draws(
-        [_relabelled(with_fixed_classes(each), method, options) for each in problems]
-    )
-    if len(outcomes) == 1:
-        outcomes = [_with_trial_of_auto(outcomes[0], options)]
-    require_survivors(outcomes, options)
-    outcomes = [each if each.relabelling.is_numbered else each.in_order_of_raw_labels() for each in outcomes]
-    if options.order_by is not None or outcomes[0].has_moved:
-        outcomes[0] = replace(
-            outcomes[0], relabelling=leave_fractions(outcomes[0].problem, outcomes[0].relabelling)
-        )
-    search = _search(outcomes, method)
-    if options.order_by is not None and not any(each.relabelling.is_numbered for each in outcomes):
+    """Find the transformations, number the groups, choose the rules, and prove the outcome."""
+    problems = [with_fixed_classes(each) for each in problems]
+    try:
+        outcomes = _permuted(problems, method, options)
+        search = _search(outcomes, method)
+    except NothingSwitches as nothing:
+        outcomes, search = [], nothing.search
+    target = options.reference if takes_target(method, problems[0].mixture, options) else None
+    if (turned := with_factors(problems[0], outcomes, search, target)) is not None:
+        outcomes, search = turned, _search(turned, method)
+    elif not outcomes:
+        raise refusal(problems[0], search)
+    if options.order_by is not None and not any(
+        each.relabelling.is_numbered and not each.relabelling.factors for each in outcomes
+    ):
         outcomes, search = ordered_by(options.order_by, outcomes, search)
 
     problems = [each.problem for each in outcomes]
@@ -70,6 +82,19 @@ def solve(problems: Sequence[Problem], method: Method, options: MethodOptions) -
         findings.warnings += label_warnings(outcome.problem, outcome.relabelling, method.goes_by_labels)
     sums = {(number, rule.name): how_to_sum(outcomes[number], rule) for number, rule in findings.steps}
     return Solution(outcomes, findings, {key: each for key, each in sums.items() if each is not None})
+
+
+def _permuted(problems: Sequence[Problem], method: Method, options: MethodOptions) -> list[Outcome]:
+    """The method's permutations for each mixture, with the groups numbered."""
+    outcomes = with_common_draws([_relabelled(each, method, options) for each in problems])
+    if len(outcomes) == 1:
+        outcomes = [_with_trial_of_auto(outcomes[0], options)]
+    require_survivors(outcomes, options)
+    outcomes = [each if each.relabelling.is_numbered else each.in_order_of_raw_labels() for each in outcomes]
+    if options.order_by is not None or outcomes[0].has_moved:
+        relabelling = leave_fractions(outcomes[0].problem, outcomes[0].relabelling)
+        outcomes[0] = replace(outcomes[0], relabelling=relabelling)
+    return outcomes
 
 
 def _chooses_no_method(options: MethodOptions) -> bool:
@@ -97,7 +122,10 @@ def _search(outcomes: Sequence[Outcome], method: Method) -> RuleSearch:
         [each.judged for each in relabellings],
         outcomes[0].counts.kept,
         [each.rules for each in relabellings],
-        [None if method.goes_by_labels else each.components - len(each.fixed) for each in relabellings],
+        [
+            None if method.goes_by_labels and not each.factors else each.components - len(each.fixed)
+            for each in relabellings
+        ],
     )
     search = search_rules(problems, *arguments)
     if summed := summed_weights(outcomes, search):

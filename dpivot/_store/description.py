@@ -11,7 +11,7 @@ from dpivot._relabel.open_groups.splits import splitting_note
 from dpivot._relabel.outcome import Outcome, Solution
 from dpivot._relabel.relabelling import Status
 from dpivot._spelling import for_command_line
-from dpivot._store.info import Info, LabellingInfo
+from dpivot._store.info import FactorInfo, Info, LabellingInfo
 
 # Format version 1 counts the statuses up to this one.
 LAST_PLAIN_STATUS = Status.ASSIGNED
@@ -67,7 +67,7 @@ def describe_solution(known: Info, solution: Solution) -> Info:
     if info.keys() & {"labellings", "rules", "summed"} or len(info["statuses"]) > LAST_PLAIN_STATUS + 1:
         info["format_version"] = 2
     described = [rule for about in labellings for rule in about.get("rules", {}).values()]
-    if any("fixed" in each for each in labellings) or any(
+    if any(each.keys() & {"fixed", "factors"} for each in labellings) or any(
         each.keys() & {"fixed", "entries"} for each in described
     ):
         info["format_version"] = 3
@@ -80,6 +80,8 @@ def _labelling(known: Info, outcome: Outcome, rules: Sequence[Rule]) -> Labellin
     if (census := problem.counted) is not None:
         about_input["allocations"], about_input["units"] = problem.mixture.allocation_name, census.units
         about_input["components"], about_input["first_label"] = census.components, census.first_label
+    else:
+        about_input["allocations"] = about_input["units"] = about_input["drawn_from"] = None
     if relabelling.is_numbered:
         details["numbered"] = True
     statuses = outcome.counts.statuses.sum(axis=0).tolist()
@@ -91,6 +93,8 @@ def _labelling(known: Info, outcome: Outcome, rules: Sequence[Rule]) -> Labellin
         "permuted": {},
         "composites": {},
     }
+    if relabelling.factors:
+        about["factors"] = cast(FactorInfo, dict(relabelling.factors))
     if relabelling.fixed:
         about["fixed"] = relabelling.fixed_groups
     variables, groups = variables_of([problem]), relabelling.groups - len(relabelling.fixed)
@@ -113,6 +117,8 @@ def _add_labellings(info: Info, labellings: list[LabellingInfo]) -> None:
             info["permuted"][name] = sorted([*info["permuted"].get(name, []), *axes])
         info["composites"].update(about["composites"])
         info["rules"].update(about["rules"])
+        if "factors" in about:
+            info["factors"] = about["factors"]
     info["labellings"] = labellings
 
 

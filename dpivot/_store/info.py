@@ -32,6 +32,16 @@ class RuleInfo(TypedDict):
     role: str
     fixed: NotRequired[list[int]]
     entries: NotRequired[list[list[list[Any]]]]
+    turn: NotRequired[str]
+
+
+class FactorInfo(TypedDict):
+    """The signs or rotations of a result. Those `of_components` belong to the groups of a mixture."""
+
+    undone: str
+    count: int
+    loadings: list[str]
+    of_components: bool
 
 
 class LabellingInfo(TypedDict, total=False):
@@ -45,6 +55,7 @@ class LabellingInfo(TypedDict, total=False):
     composites: dict[str, list[str]]
     rules: dict[str, RuleInfo]
     fixed: list[int]
+    factors: FactorInfo
 
 
 class Info(LabellingInfo, total=False):

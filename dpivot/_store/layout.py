@@ -11,6 +11,7 @@ import numpy as np
 from dpivot._chain.source import RUN_SHARES, qualified
 from dpivot._chain.trace import POSTERIOR, Constant
 from dpivot._chain.variable import Stored, Variable, each_draw
+from dpivot._matching.transformation import Transformation
 from dpivot._model.data import OBSERVED
 from dpivot._relabel.apply import Filter
 from dpivot._relabel.choice.reading import variables_of
@@ -68,7 +69,7 @@ def _relabelled(solution: Solution, keep: Filter) -> dict[str, Variable]:
     """Apply the rules, and keep the kept draws."""
     variables = solution.applied_to(
         variables_of([outcome.problem for outcome in solution.outcomes]),
-        [outcome.relabelling.permutation for outcome in solution.outcomes],
+        [outcome.relabelling.exchangeable for outcome in solution.outcomes],
         [outcome.relabelling.main_of for outcome in solution.outcomes],
     )
     kept: dict[str, Variable] = {name: keep.draws_of(variable) for name, variable in variables.items()}
@@ -135,6 +136,13 @@ def _relabelling(outcome: Outcome, membership: Membership | None) -> dict[str, R
         rows["pivots"] = Rows("component", Stored.of(relabelling.pivots))
     if relabelling.partition is not None:
         rows["partition"] = Rows("unit", Stored.of(relabelling.partition))
+    if relabelling.raw_signs is not None:
+        signs = each_draw(partial(_signs, relabelling.fixed), relabelling.exchangeable, dims=("component",))
+        rows["signs"] = Rows("input_sample", signs)
+    if relabelling.rotation is not None:
+        rows["rotation"] = Rows(
+            "input_sample", replace(relabelling.rotation, dims=("raw_component", "component"))
+        )
     if relabelling.in_use is not None:
         rows["in_use"] = Rows("component", Stored.of(relabelling.in_use.astype(np.int8)))
     for name, array in relabelling.arrays.items():
@@ -153,6 +161,10 @@ def _relabelling(outcome: Outcome, membership: Membership | None) -> dict[str, R
     if census.counts is not None:
         rows["coclustering"] = Rows("unit", shares_of(census.counts, outcome.problem.draws))
     return rows
+
+
+def _signs(fixed: tuple[int, ...], rows: np.ndarray) -> np.ndarray:
+    return Transformation.from_rows(rows).with_fixed(fixed).rows[:, 1].astype(np.int8)
 
 
 def shares_of(counts: np.ndarray, draws: int) -> Variable:

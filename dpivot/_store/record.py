@@ -12,7 +12,7 @@ from dpivot._chain.lazy import to_dask
 from dpivot._chain.trace import POSTERIOR, Constant
 from dpivot._chain.variable import Variable
 from dpivot._storage.location import Location
-from dpivot._store.info import Info, allocation_names
+from dpivot._store.info import Info
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -87,12 +87,17 @@ class Record:
         """For each labelling, by the name of its allocations, the record as if that were the only one."""
         if "labellings" not in self.info:
             return {self.info["input"].get("allocations") or "": self}
-        views, names = {}, allocation_names(self.info)
+        views = {}
+        names = [
+            each["input"].get("allocations") or ("factors" if "factors" in each else "")
+            for each in self.info["labellings"]
+        ]
         for number, (about, arrays) in enumerate(
             zip(self.info["labellings"], self.relabellings.values(), strict=True)
         ):
             info = self.info.copy()
             del info["labellings"]
+            info.pop("factors", None)
             info.update(about)
             posterior = {
                 name: each

@@ -53,7 +53,12 @@ def may_have_blocks(sampled: SampledVariable) -> bool:
 def best_blocks(sampled: SampledVariable, size: Size) -> Iterator[tuple[Rule, ...]]:
     """The layouts whose tracks the transformation narrows most. The score then decides among them."""
     transformation, components, subject = size.transformation, size.components, sampled.subject
-    if transformation is None or not may_have_blocks(sampled) or components > MOST_COMPONENTS:
+    if (
+        transformation is None
+        or transformation.turn
+        or not may_have_blocks(sampled)
+        or components > MOST_COMPONENTS
+    ):
         return
     length, transformation = subject.shape[0], transformation[sampled.rows]
     if length <= components or length == size.units or not transformation.moved.any():

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import product
 from pkgutil import resolve_name
 from typing import NamedTuple
 
-from dpivot._matching.transformation import Transformation
-from dpivot._model.rules import Permute, Rule, Stack
+from dpivot._matching.transformation import Transformation, Turn
+from dpivot._model.rules import Permute, Rule, Stack, Whole
 from dpivot._relabel.choice.subjects import SampledVariable, Subject
 
 # Functions ``(sampled, size) -> rules`` in the modules of this folder, as ``module:name``. In place of a rule
@@ -69,18 +70,47 @@ def candidates(sampled: SampledVariable, sizes: Sequence[Size]) -> list[Candidat
         return [()]
     listed = list(_along_axes(subject, sizes))
     for labelling, size in enumerate(sizes):
-        if size.components < 2:
-            continue
-        for fixed in size.ways_to_fix():
+        for fixed in size.ways_to_fix() if size.components > 1 else ():
             longer = Size(size.components + len(fixed))
             for steps in _along_axes(subject, [longer], fixed):
                 axes = steps[0].rule.axes if steps else ()
                 if axes and sampled.values.shape[axes[0] + 1] == longer.components:
                     listed.append((Step(labelling, steps[0].rule),))
-        if sampled.present.size and not subject.is_text:
+        if size.components > 1 and sampled.present.size and not subject.is_text:
             for rules in (each for form in forms for each in form(sampled, size)):
                 listed.append(tuple(Step(labelling, rule) for rule in _as_tuple(rules)))
+    for labelling, size in enumerate(sizes):
+        if size.transformation is not None and (turn := size.transformation.turn) is not None:
+            listed = list(_with_turns(sampled, listed, labelling, turn, size.components))
     return listed
+
+
+def _with_turns(
+    sampled: SampledVariable, listed: Sequence[Candidate], labelling: int, turn: Turn, factors: int
+) -> Iterator[Candidate]:
+    """Each way to permute factors is also a way to flip or rotate them. Under a rotation it is only that."""
+    subject, can_turn = sampled.subject, not sampled.subject.is_text and not sampled.is_whole
+    for candidate in listed:
+        own = [rule for number, rule in candidate if number == labelling]
+        if not own or turn is Turn.SIGNS:
+            yield candidate
+        if (
+            own
+            and can_turn
+            and all(rule.axes and not rule.changes_values and not rule.is_partial for rule in own)
+        ):
+            yield tuple(
+                Step(number, replace(rule, turn=turn) if number == labelling else rule)
+                for number, rule in candidate
+            )
+    if factors == 1 and can_turn and not subject.is_family:
+        whole = Step(labelling, Whole(subject.name, (0,), turn=turn))
+        yield from ((*each, whole) for each in listed)
+        # One entry of a short axis may flip alone, as an item's discrimination does beside its difficulty.
+        for axis, length in enumerate(subject.shape):
+            for entry in range(length) if 1 < length <= MOST_AXES else ():
+                others = tuple(each for each in range(length) if each != entry)
+                yield (Step(labelling, Permute(subject.name, (axis,), fixed=others, turn=turn)),)
 
 
 def is_plain(candidate: Candidate) -> bool:

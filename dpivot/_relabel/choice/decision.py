@@ -9,6 +9,7 @@ from enum import Enum
 import numpy as np
 
 from dpivot import _margins as margins
+from dpivot._matching.transformation import Turn
 from dpivot._relabel.choice.candidates import Candidate, changes_values, is_plain
 from dpivot._relabel.choice.priors import Priors
 from dpivot._relabel.choice.prover import Prover
@@ -68,8 +69,19 @@ def decide(scores: Scores, allowed: Sequence[Candidate], priors: Priors) -> Deci
         return Decision(scores, max(whole, key=lambda each: priors.names_agree(subject, each)))
     prior = {each: priors.of(scores, each) for each in unbeaten}
     # Values change only on evidence, so a rule that changes them does not win a tie.
+    leaning = {
+        each: 0.0
+        if scores.are_alike(each, unbeaten[0], is_strict=True)
+        else scores.gain(each) - scores.gain(unbeaten[0])
+        for each in unbeaten
+    }
     usual = max(
-        unbeaten, key=lambda each: (not changes_values(each), prior[each], round(scores.gain(each), 6))
+        unbeaten,
+        key=lambda each: (
+            not changes_values(each) or (_is_rotated(each) and priors.names_agree(subject, each) > 0),
+            prior[each] + leaning[each],
+            round(scores.gain(each), 6),
+        ),
     )
     differing = [each for each in unbeaten if not scores.are_alike(usual, each)]
     # Among candidates that give the same estimates, the draws differ by noise alone.
@@ -95,10 +107,21 @@ def decide(scores: Scores, allowed: Sequence[Candidate], priors: Priors) -> Deci
     return Decision(scores, best, reason, rivals if reason is Reason.ALIKE else (), unusual)
 
 
+def _is_rotated(candidate: Candidate) -> bool:
+    """A variable on the factors' dimension has no meaning unless it turns with them."""
+    return any(step.rule.turn is Turn.ROTATION for step in candidate)
+
+
 def proved(decision: Decision, allowed: Sequence[Candidate], prover: Prover, is_stated: bool) -> Decision:
     """A candidate that fails the proof gives way to the next. If none passes, the decision has a fault."""
     scores, first = decision.scores, decision.candidate
     if (fault := prover.fault(scores, first, is_stated)) is None:
+        # The number of components that are present looks like a label, but needs no rule.
+        is_count = prover.is_comparable is not None and any(
+            step.rule.first_label is not None for step in first
+        )
+        if is_count and () in allowed and prover.fault(scores, ()) is None:
+            return Decision(scores, ())
         if decision.reason is not Reason.OPEN:
             return decision
         rivals = tuple(each for each in decision.rivals if prover.fault(scores, each, is_stated) is None)

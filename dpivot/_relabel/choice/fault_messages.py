@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from dpivot._errors import listing
+from dpivot._matching.transformation import Turn
 from dpivot._relabel.choice.decision import Decision
 from dpivot._relabel.proof.examination import Fault, Test
 from dpivot._relabel.proof.symmetries import Symmetry
@@ -28,6 +29,14 @@ def warnings_for(faulty: Sequence[Decision], decisions: Sequence[Decision]) -> l
     for (fault, is_relabelled), alike in by_kind.items():
         names = tuple(member for each in alike for member in each.subject.members)
         text = _text(fault, is_relabelled, listing(names, MOST_NAMES))
+        turns = {each.turn for each in alike[0].scores.sample.transformations}
+        if Turn.ROTATION in turns and fault.test is Test.LABELLING and not is_relabelled:
+            text = (
+                f"The values of {listing(names, MOST_NAMES)} depend on the raw rotation, but do not turn "
+                "with the factors, as a variance or a square does not. They have no meaning beside the "
+                "rotated draws, and were passed through. Compute them again from the result; `--no-permute "
+                "NAME` ends this warning."
+            )
         labellings = {step.labelling for each in alike for step in each.candidate}
         moved = [each for each in decisions if any(step.labelling in labellings for step in each.candidate)]
         others = [member for each in moved for member in each.subject.members if member not in names]
@@ -40,7 +49,13 @@ def warnings_for(faulty: Sequence[Decision], decisions: Sequence[Decision]) -> l
 def remedy_for(symmetry: Symmetry) -> str:
     if symmetry in (Symmetry.ORDER, Symmetry.COMPLEMENT):
         return HOW_TO_STATE
-    return "dpivot does not undo that, so summarise only what it leaves as it is, or constrain the model."
+    if symmetry is Symmetry.SCALE:
+        return "dpivot does not undo that, so summarise only what it leaves as it is, or constrain the model."
+    if symmetry is Symmetry.ROTATION:
+        return "If one axis holds factors, name it with `--rotate NAME:AXIS`."
+    return (
+        "If one axis holds factors, name it with `--flip NAME:AXIS`; for one sign in all, give `--flip NAME`."
+    )
 
 
 def _text(fault: Fault, is_relabelled: bool, names: str) -> str:

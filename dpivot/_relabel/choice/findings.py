@@ -148,7 +148,7 @@ def states(
 
 
 def _wording(problems: Sequence[Problem]) -> messages.Wording:
-    names = [str(problem.mixture.allocation_name) for problem in problems]
+    names = [problem.mixture.name for problem in problems]
     return messages.Wording(names if len(names) > 1 else ())
 
 

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from dpivot._clustering.census import require_room, unknown_first_label
 from dpivot._errors import InputError
+from dpivot._matching.transformation import Turn
 from dpivot._relabel.choice.candidates import Step
 from dpivot._relabel.choice.reading import variables_of
 from dpivot._relabel.choice.search import RuleSearch
@@ -62,6 +63,12 @@ def _refuse_stray_labels(problem: Problem, search: RuleSearch, labelling: int) -
 
 def _refuse_constraint(problem: Problem, search: RuleSearch, subject: Subject) -> None:
     components = search.sizes[0].components
+    if (turn := search.stated.constraints[subject.name].turn) is not None:
+        raise InputError(
+            f"`{'--flip' if turn is Turn.SIGNS else '--rotate'}` names {subject.name}, whose shape "
+            f"{subject.shape} does not fit {search.sizes[-1].components} factors. Name another variable or "
+            "axis."
+        )
     if search.stated.constraints[subject.name].is_contrast:
         raise InputError(
             f"`--contrast` names {subject.name}, whose shape is {subject.shape}. With {components} "

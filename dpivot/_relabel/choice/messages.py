@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from dpivot._errors import InputError, listing
 from dpivot._model.rules import components_flag
-from dpivot._relabel.choice.candidates import Candidate, followed_axes, is_plain
+from dpivot._relabel.choice.candidates import Candidate, changes_values, followed_axes, is_plain
 from dpivot._relabel.choice.decision import Decision, Reason
 from dpivot._relabel.choice.fault_messages import MOST_NAMES
 from dpivot._relabel.choice.priors import Priors, dimension
@@ -36,7 +36,7 @@ class Wording:
         """The options that state a candidate."""
         if not candidate:
             return " ".join(option("no_permute", member) for member in subject.members)
-        if not self.labellings or not is_plain(candidate):
+        if not self.labellings or not is_plain(candidate) or changes_values(candidate):
             return " ".join(step.rule.flags for step in candidate)
         axes = ",".join(
             f"{axis}@{self.labellings[number]}" for axis, number in sorted(followed_axes(candidate))
@@ -50,7 +50,7 @@ class Wording:
         parts = []
         for number, rule in candidate:
             part = rule.meaning
-            if rule.is_plain and len(subject.shape) == 2:
+            if rule.is_plain and len(subject.shape) == 2 and not rule.turn:
                 part += f" ({SQUARE[rule.axes]})"
             parts.append(f"{part}, by {self.labellings[number]}" if self.labellings else part)
         return "; ".join(parts)

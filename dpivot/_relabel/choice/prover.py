@@ -40,12 +40,22 @@ class Prover(NamedTuple):
             has_spare,
             kept_in_order(sampled.values) if candidate else None,
         )
-        if candidate and not (is_stated and changes_values(candidate)):
+        # A turn of all draws alike may well change a sign that every raw draw has.
+        is_turned = any(rule.turn for _, rule in candidate) and (sampled.present < 0).any()
+        if candidate and not (is_turned or (is_stated and changes_values(candidate))):
             whole = scores.arranged(candidate, sample.transformations)
             if fault := examination.check_support(sampled.values, whole):
                 return fault
         result = scores.arranged(candidate, sample.transformations, whole=False)
-        return examination.check(result[rows] if len(rows) else result)
+        result = result[rows] if len(rows) else result
+        for _, rule in candidate:
+            if (
+                rule.turn
+                and len(rule.whole_axes) == 1
+                and (fault := examination.check_scales(result, rule.axes[0]))
+            ):
+                return fault
+        return examination.check(result)
 
 
 def comparable_rows(moving: Sequence[SampledVariable], rows: int) -> np.ndarray | None:

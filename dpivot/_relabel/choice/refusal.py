@@ -15,6 +15,7 @@ from dpivot._relabel.choice.findings import unexamined
 from dpivot._relabel.choice.reading import search_on
 from dpivot._relabel.choice.sample import EVEN_DRAWS, Sample
 from dpivot._relabel.choice.score import Scores
+from dpivot._relabel.choice.search import RuleSearch
 from dpivot._relabel.choice.stated import Stated
 from dpivot._relabel.problem import Problem
 from dpivot._relabel.proof.r_hat import r_hat
@@ -24,9 +25,18 @@ from dpivot._relabel.proof.symmetries import Symmetry
 FEWEST_FOR_R_HAT, MOST_ENTRIES = 100, 256
 
 
-def nothing_switches(problem: Problem) -> InputError:
-    draws = evenly(problem.draws, EVEN_DRAWS)
-    search = search_on([problem], Sample.at(draws, problem.source.chains), Stated([{}], {}))
+class NothingSwitches(InputError):
+    """Raised by a method that finds no permutations. `search` has the raw draws, for the proof."""
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__("No label switching was found.")
+        sample = Sample.at(evenly(problem.draws, EVEN_DRAWS), problem.source.chains)
+        constraints = {each.name: each for each in problem.mixture.turned}
+        self.search = search_on([problem], sample, Stated([{}], constraints))
+
+
+def refusal(problem: Problem, search: RuleSearch) -> InputError:
+    draws = search.sample.draws
     by_symmetry: dict[Symmetry | None, list[str]] = defaultdict(list)
     for decision in with_faults(search, search.decisions):
         assert decision.fault is not None

@@ -90,13 +90,13 @@ class Scores:
     def give_the_same(self, one: Candidate, other: Candidate) -> bool:
         return one == other or np.array_equal(self.final(one), self.final(other), equal_nan=True)
 
-    def are_alike(self, one: Candidate, other: Candidate | np.ndarray) -> bool:
-        """Whether two results have the same mean and sd in every entry, but for sampling error."""
-        results = self.final(one), other if isinstance(other, np.ndarray) else self.final(other)
+    def are_alike(self, one: Candidate, other: Candidate, is_strict: bool = False) -> bool:
+        """Whether two results have the same means and sds; unless strict, but for sampling error."""
+        results = self.final(one), self.final(other)
         (mean, sd), (other_mean, other_sd) = (_moments(each, self.sample.weights) for each in results)
         correlation = float(np.mean(self._fitted(one).correlation))
         variance = 2 * (1 + correlation) / (1 - correlation) / len(self.sample.draws)
-        error = min(1.0, (3 + np.log(len(mean)) ** 0.5) * variance**0.5)
+        error = 0.0 if is_strict else min(1.0, (3 + np.log(len(mean)) ** 0.5) * variance**0.5)
         low, high = (each(sd, other_sd) + self.sampled.resolution for each in (np.minimum, np.maximum))
         is_shifted = abs(mean - other_mean) > max(margins.SAME_MEAN, error) * high
         return not (is_shifted | (high > max(margins.SAME_SD, 1 + error / 2) * low)).any()

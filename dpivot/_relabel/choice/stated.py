@@ -112,6 +112,8 @@ def _keeps_to(candidate: Candidate, steps: Candidate, is_complete: bool) -> bool
     if not is_plain(steps) or any(step.rule.fixed for step in steps):
         return candidate == steps
     stated, followed = followed_axes(steps), followed_axes(candidate)
+    if any(rule.turn for _, rule in candidate):  # the user may have stated only the order
+        return stated <= followed
     if is_complete and any(step.rule.basis is Basis.STATED for step in steps):
         return stated == followed
     return stated <= followed
@@ -121,6 +123,9 @@ def _fulfils(candidate: Candidate, constraint: Constraint) -> bool:
     if not candidate:
         return False
     rule = candidate[0].rule
+    if constraint.turn is not None:
+        turned = [rule for _, rule in candidate if rule.turn is not None]
+        return any(constraint.axes in ((), rule.whole_axes) for rule in turned)
     if constraint.is_contrast:
         is_based = rule.reference_class is not None and constraint.reference in (None, rule.reference_class)
         return is_based and constraint.axes in ((), rule.axes)

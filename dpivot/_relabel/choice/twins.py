@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from dpivot._chain.variable import Variable
 from dpivot._model.rules import Permute
-from dpivot._relabel.choice.candidates import Candidate, Step, is_plain
+from dpivot._relabel.choice.candidates import Candidate, Step, changes_values, is_plain
 
 TWIN = re.compile(r"(?P<base>.+)_(?P<transform>[a-z][a-z-]*)__")
 # The transforms that work value by value.
@@ -31,7 +31,10 @@ class Twin(NamedTuple):
             and max(axes, default=0) < len(shape) - 1
         )
         if candidate and not (
-            is_plain(candidate) and candidate[0].rule.members == (self.base,) and (is_by_value or is_by_row)
+            is_plain(candidate)
+            and not changes_values(candidate)
+            and candidate[0].rule.members == (self.base,)
+            and (is_by_value or is_by_row)
         ):
             return None
         return tuple(

@@ -23,7 +23,7 @@ from dpivot._relabel.by_parameters.assigning import ERROR_UNIT, Assigner
 from dpivot._relabel.by_parameters.joint_fit import FINAL, JointFit
 from dpivot._relabel.by_parameters.search import SAMPLING, find_components, stated_rules
 from dpivot._relabel.by_parameters.spare import LARGE_WEIGHT, in_use
-from dpivot._relabel.choice.refusal import nothing_switches
+from dpivot._relabel.choice.refusal import NothingSwitches
 from dpivot._relabel.matching import every_draw
 from dpivot._relabel.method import Method
 from dpivot._relabel.problem import Problem
@@ -37,14 +37,14 @@ def relabel(problem: Problem, groups: int | str | None) -> Relabelling:
     mixture = problem.mixture
     if (found := find_components(problem)) is None:
         if mixture.components != 1 or groups not in (None, 1, "auto"):
-            raise nothing_switches(problem)
+            raise NothingSwitches(problem)
         return every_draw(problem, repeated(np.zeros(1, np.int8), problem.draws), 1, messages.NEVER_SWITCHES)
     fit = found.grown(FINAL)
     if (
-        not (found.shows_switching or stated_rules(mixture) or mixture.constraints)
+        not (found.shows_switching or stated_rules(mixture) or len(mixture.constraints) > len(mixture.turned))
         and fit.search.sample.has_moves
     ):
-        raise nothing_switches(problem)  # a dimension's name alone is no reason to sort
+        raise NothingSwitches(problem)  # a dimension's name alone is no reason to sort
 
     weights, present = _weights(problem, fit), fit.fit.groups.present.max(axis=1)
     is_used = np.ones(fit.components, bool)

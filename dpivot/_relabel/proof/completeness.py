@@ -57,19 +57,67 @@ def turn(values: np.ndarray) -> bool:
 
     Noise gains little by it if the matrix is tall, so a smaller gain counts there.
     """
-    for aligned in rotated(values):
+    for matrices, aligned in rotated(values):
         rows, columns = aligned.shape[1:]
         left = (spread(aligned) / spread(values)) ** 2 if spread(values) else 1.0
-        most = 1 - margins.ROTATED_SHARE if rows >= 4 * columns else margins.GAP**-4
-        if left < (margins.GAP**-2 if columns == 1 else most):
+        if left < (margins.GAP**-2 if columns == 1 else margins.GAP**-4):
+            return True
+        is_tall = columns > 1 and rows >= 4 * columns
+        if is_tall and (left < 1 - margins.ROTATED_SHARE or is_oblique(matrices, aligned)):
             return True
     return False
 
 
-def rotated(values: np.ndarray) -> list[np.ndarray]:
-    """Each draw turned to the mean by orthogonal Procrustes, once for each axis that could be rotated.
+def is_oblique(matrices: np.ndarray, aligned: np.ndarray) -> bool:
+    """Whether many draws are turned far from every signed permutation, and further than by their noise.
 
-    The whole draw counts as one column too, which can only change its sign.
+    Noise stretches a draw as much as it turns it, for each degree of freedom.
+    """
+    mean, columns = aligned.mean(axis=0), aligned.shape[2]
+    left, _, right = np.linalg.svd(matrices.swapaxes(1, 2) @ mean)
+    is_far = abs(left @ right).max(axis=2).min(axis=1) < np.cos(np.pi / 12)
+    turning = (spread(matrices) ** 2 - spread(aligned) ** 2) / (columns - 1)
+    stretching = spread(mean @ (np.linalg.pinv(mean) @ aligned)) ** 2 / (columns + 1)
+    return bool(is_far.mean() > margins.SHARE_OF_ROWS and turning > margins.GAP**2 * stretching)
+
+
+def flip(values: np.ndarray) -> bool:
+    """Whether the draw, or a slice of it, plainly points one way in most draws and the other way in some."""
+    axes = [
+        axis
+        for axis in range(1, values.ndim)
+        if 1 < values.shape[axis] <= min(LONGEST_AXIS, values[0].size / 2)
+    ]
+    layouts = [np.moveaxis(values, axis, -1).reshape(len(values), -1, values.shape[axis]) for axis in axes]
+    for matrices in map(
+        np.nan_to_num, [values.reshape(len(values), -1, 1), *layouts] if values[0].size > 1 else []
+    ):
+        signs = np.sign((matrices * matrices[len(matrices) // 2]).sum(axis=1, keepdims=True))
+        lengths = (matrices * (signs * matrices).mean(axis=0)).sum(axis=1)
+        size, scale = _robust(abs(lengths), 0.0)
+        is_typical = abs(abs(lengths) - size) < margins.DIXON_RATIO * scale
+        has_both = ((lengths > 0) & is_typical).any(axis=0) & ((lengths < 0) & is_typical).any(axis=0)
+        if (has_both & (size > 2 * margins.GAP * scale)).any():
+            return True
+    return False
+
+
+def stretch(values: np.ndarray, axis: int) -> bool:
+    """Whether a scaling or a shear along the axis, which counts after the draws, would halve the spread."""
+    matrices = np.moveaxis(values, axis + 1, -1).reshape(len(values), -1, values.shape[axis + 1])
+    if np.isnan(values).any() or matrices.shape[1] < 2 * matrices.shape[2] + 1:
+        return False
+    mean = matrices.mean(axis=0)
+    residuals = matrices - mean @ (np.linalg.pinv(mean) @ matrices)
+    freedom = 1 - matrices.shape[2] / matrices.shape[1]
+    return spread(values) * freedom**0.5 > margins.GAP * spread(residuals)
+
+
+def rotated(values: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
+    """The draws as matrices, before and after Procrustes to their mean, for each axis that could be rotated.
+
+    The whole draw counts as one column too, which can only change its sign. No rotation is a symmetry that
+    makes an entry far less steady: the prior holds that entry in place.
     """
     if np.isnan(values).any() or not (values < 0).any():
         return []
@@ -82,7 +130,8 @@ def rotated(values: np.ndarray) -> list[np.ndarray]:
             left, _, right = np.linalg.svd(matrices.swapaxes(1, 2) @ target)
             aligned = matrices @ (left @ right)
             target = aligned.mean(axis=0)
-        turned.append(aligned)
+        if matrices.shape[2] == 1 or (aligned.std(axis=0) <= margins.GAP * matrices.std(axis=0)).all():
+            turned.append((matrices, aligned))
     return turned
 
 

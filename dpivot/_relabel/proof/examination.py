@@ -92,6 +92,11 @@ class Examination:
                 return None
             return Fault(test, symmetry_left(values, lambda each: self._failed(each) is None))
 
+    def check_scales(self, loadings: np.ndarray, axis: int) -> Fault | None:
+        """For loadings whose signs or rotation were undone: whether more of a linear map is left."""
+        is_left = len(loadings) >= FEWEST_DRAWS and completeness.stretch(loadings, axis)
+        return Fault(Test.MODES, Symmetry.SCALE) if is_left else None
+
     def _failed(self, values: np.ndarray) -> Test | None:
         if (test := self._disagreement(values)) is not None or self.is_discrete:
             return test
@@ -100,6 +105,7 @@ class Examination:
         has_modes = (
             completeness.fall_into_clusters(values, self.resolution)
             or completeness.jump(values, self.chains, self.resolution)
+            or completeness.flip(values)
             or completeness.turn(values)
         )
         return Test.MODES if has_modes else None

@@ -8,7 +8,7 @@ from enum import Enum
 import numpy as np
 
 from dpivot import _margins as margins
-from dpivot._relabel.proof.completeness import LONGEST_AXIS, rotated, spread
+from dpivot._relabel.proof.completeness import LONGEST_AXIS, is_oblique, rotated, spread
 
 
 class Symmetry(Enum):
@@ -19,15 +19,14 @@ class Symmetry(Enum):
     SIGNS = "sign flips"
     ORDER_AND_SIGNS = "order and sign flips"
     ROTATION = "a rotation"
-    SCALE = "a common scale"
+    SCALE = "a scaling or a shear"
 
 
 def symmetry_left(values: np.ndarray, is_steady: Callable[[np.ndarray], bool]) -> Symmetry | None:
     """None where no known symmetry accounts for the failure, as with chains in different modes."""
     for symmetry, invariant in _without_symmetries(values):
-        if spread(invariant) ** 2 < (1 - margins.ROTATED_SHARE) * spread(values) ** 2 and is_steady(
-            invariant
-        ):
+        is_steadier = spread(invariant) ** 2 < (1 - margins.ROTATED_SHARE) * spread(values) ** 2
+        if (is_steadier or symmetry is Symmetry.ROTATION) and is_steady(invariant):
             return symmetry
     return None
 
@@ -45,21 +44,12 @@ def unwrapped(values: np.ndarray) -> np.ndarray | None:
     return None
 
 
-def _needs_rotation(values: np.ndarray, aligned: np.ndarray) -> bool:
-    """Whether most draws are turned by a matrix that is far from every signed permutation."""
-    axis = next(axis for axis in range(values.ndim - 1, 0, -1) if values.shape[axis] == aligned.shape[2])
-    matrices = np.moveaxis(values, axis, -1).reshape(aligned.shape)
-    left, _, right = np.linalg.svd(matrices.swapaxes(1, 2) @ aligned.mean(axis=0))
-    is_oblique = abs(left @ right).max(axis=2).min(axis=1) < np.cos(np.pi / 12)
-    return bool(is_oblique.mean() > margins.SHARE_OF_ROWS)
-
-
 def _without_symmetries(values: np.ndarray) -> Iterator[tuple[Symmetry, np.ndarray]]:
     """Functions of a draw that ignore a symmetry, in the units of the values."""
     axes = [axis for axis in range(1, values.ndim) if 1 < values.shape[axis] <= LONGEST_AXIS]
     # Flips and swaps of columns are rotations too, so a rotation must do what they cannot.
     # A square matrix can be turned into nearly any other, so there a rotation is the last resort.
-    turned = [each for each in rotated(values)[1:] if _needs_rotation(values, each)]
+    turned = [after for before, after in rotated(values)[1:] if is_oblique(before, after)]
     yield from ((Symmetry.ROTATION, each) for each in turned if each.shape[1] >= 2 * each.shape[2])
     for axis in axes:
         yield Symmetry.ORDER, np.sort(values, axis=axis)

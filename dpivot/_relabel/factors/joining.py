@@ -1,0 +1,92 @@
+"""How signs or a rotation join what a method has found: in its place, as a part of it, or beside it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from dpivot import _margins as margins
+from dpivot._errors import InputError
+from dpivot._matching.procrustes import Freedom
+from dpivot._relabel.choice.search import RuleSearch
+from dpivot._relabel.counts import count_draws
+from dpivot._relabel.factors.finding import Loadings, find_loadings
+from dpivot._relabel.factors.turning import of_components, of_factors
+from dpivot._relabel.outcome import Outcome
+from dpivot._relabel.problem import Problem
+from dpivot._relabel.survivors import with_common_draws
+
+
+def with_factors(
+    problem: Problem, outcomes: Sequence[Outcome], search: RuleSearch, reference: np.ndarray | None
+) -> list[Outcome] | None:
+    """The outcomes once signs or a rotation are undone too; None if there are none to undo.
+
+    `search` has the variables under the `outcomes`, of which there may be none.
+    """
+    loadings = find_loadings(search, problem.mixture.turned, None if reference is None else reference.shape)
+    if loadings is None:
+        if reference is not None:
+            raise InputError(
+                "`--reference` gives loadings to turn to, but no signs or rotation differ between the draws. "
+                "Name the loadings with `--rotate NAME:AXIS` or `--flip NAME:AXIS`, or leave out the "
+                "reference."
+            )
+        return None
+    outcomes = list(outcomes)
+    if outcomes and _has_no_groups(outcomes[0], search, loadings):
+        outcomes = []
+    for number, outcome in enumerate(outcomes):
+        if _moves_with(loadings, number, outcome):
+            relabelling = of_components(outcome.problem, loadings, outcome.relabelling, reference)
+            return [*outcomes[:number], replace(outcome, relabelling=relabelling), *outcomes[number + 1 :]]
+    if outcomes:
+        mixture = replace(
+            problem.mixture, allocation_name=None, drawn_from=None, padding=None, rules={}, fixed=()
+        )
+        problem = replace(problem, mixture=mixture, counted=None)
+    relabelling = of_factors(problem, loadings, reference, _may_reorder(search, loadings))
+    return with_common_draws([*outcomes, Outcome(problem, relabelling, count_draws(problem, relabelling))])
+
+
+def _has_no_groups(outcome: Outcome, search: RuleSearch, loadings: Loadings) -> bool:
+    """Whether what was matched without labels is only the order of the factors, and no mixture."""
+    if outcome.problem.counted is not None:
+        return False
+    moving = [each for each in search.proposals if each.is_evident]
+    if outcome.relabelling.components != loadings.factors:
+        return all(search.proved(each).fault for each in moving)
+    has_weights = any(each.candidate and each.scores.sampled.are_shares for each in search.proposals)
+    is_apart = any(not search.proved(each).fault for each in moving) and not _moves_with(loadings, 0, outcome)
+    return not has_weights and not is_apart
+
+
+def _moves_with(loadings: Loadings, labelling: int, outcome: Outcome) -> bool:
+    """Whether the factors change their order as the components of a mixture do, and so are those."""
+    relabelling, own = outcome.relabelling, loadings.transformation
+    if loadings.freedom is Freedom.ROTATION or loadings.factors != relabelling.components - len(
+        relabelling.fixed
+    ):
+        return False
+    groups = loadings.variables[0].sample.transformations[labelling]
+    factors = own.order.inverse().rows
+    # For each draw, the factor of each group. If they are the same thing, that does not change.
+    pairing = groups.order.act(factors, 0)
+    return bool(np.unique(pairing, axis=0, return_counts=True)[1].max() > margins.CONCORDANCE * len(pairing))
+
+
+def _may_reorder(search: RuleSearch, loadings: Loadings) -> bool:
+    """Whether factors that keep their order in all draws can be given another, the same in all.
+
+    Not if zeros fix it, as in triangular loadings; nor if a variable may go with them that no sign shows.
+    """
+    if (loadings.values == 0).all(axis=0).any():
+        return False
+    own = {name for rule in loadings.rules for name in rule.members}
+    return all(
+        each.fault is not None or loadings.factors not in each.subject.shape
+        for each in search.decisions
+        if own.isdisjoint(each.subject.members)
+    )
