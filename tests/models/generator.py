@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from tests.models import decoys, forms, layouts, unsupported
+from tests.models import decoys, factors, forms, layouts, unsupported
 from tests.models.model import Labelling, Model
 from tests.models.names import named
 from tests.models.sampler import Sampler
@@ -39,10 +39,8 @@ REGRESSION_FORMS = DECOYS | {
     decoys.proportions: 1,
 }
 INTEGER_FORMS = {decoys.indicator: 3, decoys.replicated_counts: 2, decoys.constant_integers: 1}
+FACTORS = {factors.sign_flips: 1, factors.order_with_signs: 1, factors.rotations: 1}
 SYMMETRIES = {
-    unsupported.sign_flips: 1,
-    unsupported.order_with_signs: 1,
-    unsupported.rotations: 1,
     unsupported.scalings: 1,
     unsupported.diagnostic_tests: 1,
     unsupported.pairwise_values: 1.5,
@@ -169,6 +167,18 @@ def _no_symmetry(draft, sampler):
     draft.add_decoys("regression", REGRESSION_FORMS, [1, 2, 3])
 
 
+def _signs_and_rotations(draft, sampler):
+    """Factors alone, beside a mixture that has nothing to do with them, or one in each of its components."""
+    place = sampler.choose("place", {"alone": 6, "beside a mixture": 2, "in a mixture": 2})
+    if place != "alone":
+        draft.add_mixture(further=range(2))
+    labelling = draft.labelling(ALWAYS_SWITCHING, separation="strong")
+    if place == "in a mixture":
+        draft.add(*factors.signs_of_components(sampler, labelling, draft.labellings[0]))
+    else:
+        draft.add(*sampler.choose("symmetry", FACTORS)(sampler, labelling))
+
+
 def _stuck_chain(draft, sampler):
     labelling, chain = draft.labelling(separation="strong"), int(sampler.random.integers(sampler.chains))
     evidence, parts = sampler.choose("evidence", {"labels": 1, "stuck labels": 1, "none": 2}), []
@@ -191,7 +201,7 @@ def _symmetry_with_no_rule(draft, sampler):
     draft.add(*symmetry(sampler, draft.labelling(ALWAYS_SWITCHING, separation="strong")))
 
 
-# Each with its share of the models.
+# Each with its weight.
 KINDS = {
     "ordinary": (_ordinary, 45),
     "fixed class": (_fixed_class, 10),
@@ -199,8 +209,9 @@ KINDS = {
     "absent components": (_absent_components, 6),
     "indicators": (_indicators, 8),
     "no symmetry": (_no_symmetry, 7),
+    "signs and rotations": (_signs_and_rotations, 14),
     "stuck chain": (_stuck_chain, 5),
-    "symmetry with no rule": (_symmetry_with_no_rule, 11),
+    "symmetry with no rule": (_symmetry_with_no_rule, 7),
 }
 
 

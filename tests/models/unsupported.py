@@ -4,89 +4,14 @@ A symmetry's function gives its labelling and its parts, the anchor first.
 """
 
 from dataclasses import replace
-from itertools import permutations, product
 
 import numpy as np
-from scipy.linalg import orthogonal_procrustes
 from scipy.special import expit
-from scipy.stats import ortho_group
 
 from tests.models import forms
+from tests.models.factors import loadings, multiplied, switching_matrices
 from tests.models.forms import in_some_units, new_name, permuted, reorder, separated
 from tests.models.model import Part, Symmetry
-
-
-def _matrices(sampler, switching, draw_one):
-    """A matrix for each draw, which is the same within a stretch and plainly differs between some."""
-    while True:
-        stretch = sampler.stretches(switching)
-        matrices = np.array([draw_one() for _ in range(stretch[-1] + 1)])[stretch]
-        if abs(matrices - matrices[0]).max() > 0.9:
-            return matrices
-
-
-def _loadings(sampler, rows, columns):
-    signs = sampler.random.choice([-1, 1], (rows, columns))
-    return 0.05 * (signs * sampler.random.uniform(6, 25, (rows, columns)) + sampler.noise(rows, columns))
-
-
-def _multiplied(form, sampler, number, values, power=1):
-    """Draws shaped (row, column), times each draw's matrix. A single column is stored as a vector."""
-    name = new_name(sampler)
-
-    def arrange(orders):
-        moved = values @ np.linalg.matrix_power(orders[number], power)
-        return {name: moved[..., 0] if moved.shape[2] == 1 else moved}
-
-    return Part(form, name, arrange, role="loadings")
-
-
-def _linear(name, sampler, labelling, columns, draw_one, nearest):
-    """Loadings, and often scores, that one matrix multiplies. ``nearest(mean, target)`` picks that matrix."""
-    rows = [sampler.pick(4, 6, 12), sampler.pick(7, 30)][: sampler.pick(1, 2)]
-    arrays = [_loadings(sampler, count, columns) for count in rows]
-    mean, matrices = arrays[0].mean(axis=0), _matrices(sampler, labelling.switching, draw_one)
-    symmetry = Symmetry(
-        labelling.number,
-        name,
-        labelling.switching,
-        matrices,
-        lambda to: nearest(mean, to.reshape(mean.shape)),
-    )
-    return symmetry, [_multiplied(name, sampler, labelling.number, values) for values in arrays]
-
-
-def _finite(name, sampler, labelling, matrices):
-    def nearest(mean, target):
-        return min(matrices, key=lambda matrix: np.linalg.norm(mean @ matrix - target))
-
-    return _linear(name, sampler, labelling, len(matrices[0]), lambda: sampler.pick(*matrices), nearest)
-
-
-def _signs(columns):
-    return [np.diag(signs) for signs in product([1.0, -1.0], repeat=columns)]
-
-
-def sign_flips(sampler, labelling):
-    return _finite("sign flips", sampler, labelling, _signs(sampler.pick(1, 1, 2, 3)))
-
-
-def order_with_signs(sampler, labelling):
-    columns = sampler.pick(2, 3)
-    matrices = [signs[list(order)] for signs in _signs(columns) for order in permutations(range(columns))]
-    return _finite("order with signs", sampler, labelling, matrices)
-
-
-def rotations(sampler, labelling):
-    columns = sampler.pick(2, 2, 3)
-    return _linear(
-        "rotations",
-        sampler,
-        labelling,
-        columns,
-        lambda: ortho_group.rvs(columns, random_state=sampler.random),
-        lambda mean, target: orthogonal_procrustes(mean, target)[0],
-    )
 
 
 def scalings(sampler, labelling):
@@ -95,13 +20,13 @@ def scalings(sampler, labelling):
     The scale holds for a stretch: drawn anew in every draw, it would be just a correlated posterior.
     """
     switching = "within chains" if labelling.switching == "in every draw" else labelling.switching
-    first, second = (abs(_loadings(sampler, sampler.pick(3, 5, 10), 1)) + 1 for _ in range(2))
-    matrices = _matrices(sampler, switching, lambda: [[2 ** sampler.random.uniform(0, 2)]])
+    first, second = (abs(loadings(sampler, sampler.pick(3, 5, 10), 1)) + 1 for _ in range(2))
+    matrices = switching_matrices(sampler, switching, lambda: [[2 ** sampler.random.uniform(0, 2)]])
     symmetry = Symmetry(
         labelling.number, "scalings", switching, matrices, lambda to: np.array([[to.mean() / first.mean()]])
     )
     return symmetry, [
-        _multiplied("scalings", sampler, labelling.number, values, power)
+        multiplied("scalings", sampler, labelling.number, values, power)
         for values, power in ((first, 1), (second, -1))
     ]
 

@@ -20,9 +20,10 @@ from dpivot._relabel.choice.reading import subjects_of
 from dpivot._relabel.choice.sample import TESTING, Sample
 from dpivot._relabel.choice.search import RuleSearch
 from dpivot._relabel.choice.stated import Stated
-from dpivot._relabel.choice.subjects import affordable_draws, read_subjects
+from dpivot._relabel.choice.subjects import SampledVariable, affordable_draws, read_subjects
 from dpivot._relabel.features import Source
 from dpivot._relabel.problem import Problem
+from dpivot._relabel.proof.completeness import flip, shows_rotation
 from dpivot._relabel.proof.examination import Test
 from dpivot._relabel.proof.symmetries import Symmetry
 from dpivot._relabel.sticks import stick_fractions
@@ -33,7 +34,7 @@ MOST_DRAWS, MOST_VALUES = 1000, 1 << 20
 SMALL = 512
 # If no hypothesis pays for its transformations alone, so many with the surest group are grown all the same.
 MOST_HOPEFULS = 3
-FEW_CHAINS = 8
+FEW_CHAINS, FEW_DRAWS = 8, 128
 
 
 def find_components(problem: Problem) -> JointFit | None:
@@ -72,9 +73,17 @@ def _searches(problem: Problem) -> Iterator[RuleSearch]:
         sampled = read_subjects(problem.engine, chosen, sample, most, all_rows=True)
         fractions = stick_fractions({name: block for each in sampled for name, block in each.blocks.items()})
         sampled = [
-            each for each in sampled if each.subject.name not in fractions or stated.covers(each.subject)
+            each
+            for each in sampled
+            if stated.covers(each.subject) or not (each.subject.name in fractions or _are_rotated(each))
         ]
         yield RuleSearch(sample, sampled, stated, [])
+
+
+def _are_rotated(sampled: SampledVariable) -> bool:
+    """No order mends such loadings. A few means on a circle turn when they switch, so it takes many rows."""
+    some = sampled.values[:: -(-len(sampled.values) // FEW_DRAWS)]
+    return max(sampled.subject.shape, default=0) > MANY_COMPONENTS and shows_rotation(some, least_rows=2)
 
 
 def _sized(search: RuleSearch, components: int, fixed: tuple[int, ...]) -> RuleSearch:
@@ -102,13 +111,13 @@ def _best_fit(search: RuleSearch, counts: Sequence[int], fixed: tuple[int, ...])
     hopefuls: list[JointFit] = []
     for components in counts:
         sized = _sized(search, components, fixed)
-        # Many components are slow to fit, so what a sound fit explains is not tried with them.
-        explained = (
-            {name for each in fits if each.is_sound for name in _explained(each)}
-            if components > MANY_COMPONENTS
-            else set()
-        )
-        sampled = [each for each in search.sampled if each.subject.name not in explained]
+        sampled = search.sampled
+        if components > MANY_COMPONENTS:
+            # These are slow to fit, so they are not tried on what a sound fit explains, or on what flips.
+            explained = {name for each in fits if each.is_sound for name in _explained(each)}
+            sampled = [
+                each for each in sampled if each.subject.name not in explained and not flip(each.values)
+            ]
         hypotheses = leaders(sampled, search.stated, sized.least_sizes[0])
         alone = [_started(sized, [each]) for each in hypotheses]
         # Spare components stray among the groups, so it may take several parameters to tell those apart.

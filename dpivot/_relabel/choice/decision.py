@@ -109,7 +109,7 @@ def decide(scores: Scores, allowed: Sequence[Candidate], priors: Priors) -> Deci
 
 def _is_rotated(candidate: Candidate) -> bool:
     """A variable on the factors' dimension has no meaning unless it turns with them."""
-    return any(step.rule.turn is Turn.ROTATION for step in candidate)
+    return any(step.rule.turn is Turn.ROTATION and not step.rule.fixed for step in candidate)
 
 
 def proved(decision: Decision, allowed: Sequence[Candidate], prover: Prover, is_stated: bool) -> Decision:

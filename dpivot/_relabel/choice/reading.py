@@ -65,6 +65,8 @@ def search_on(
             longer.append(range(0))
     subjects = subjects_of(problems, stated)
     most = max((size.components + len(size.fixed) for size in sizes), default=0)
+    for turned in problems[0].mixture.turned:
+        most = max([most, *(problems[0].mixture.parameters[turned.name].shape[axis] for axis in turned.axes)])
     sampled = read_subjects(problems[0].engine, subjects, sample, most)
     named = [problem.mixture.components for problem in problems]
     return RuleSearch(

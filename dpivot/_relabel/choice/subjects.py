@@ -174,7 +174,10 @@ def cut_shape(subject: Subject, variable: Variable, components: int) -> tuple[in
 
 def _cut(shape: tuple[int, ...], components: int) -> tuple[int, ...]:
     longest = LONG_VECTOR if len(shape) == 1 else LONG_AXIS
-    return tuple(length if length <= longest else min(length, components + longest // 2) for length in shape)
+    # A rotation of a matrix shows only in several rows for each column.
+    tall = 4 * min(shape) if len(shape) == 2 and min(shape) <= longest else 0
+    kept = max(components + longest // 2, tall)
+    return tuple(length if length <= longest else min(length, kept) for length in shape)
 
 
 def _as_floats(subject: Subject, blocks: list[np.ndarray]) -> list[np.ndarray]:

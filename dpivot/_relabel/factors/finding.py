@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from math import lgamma, log, prod
 
@@ -26,9 +26,12 @@ from dpivot._relabel.choice.prover import Prover
 from dpivot._relabel.choice.score import Scores
 from dpivot._relabel.choice.search import RuleSearch
 from dpivot._relabel.choice.subjects import SampledVariable
-from dpivot._relabel.proof.completeness import LONGEST_AXIS, spread
+from dpivot._relabel.proof.completeness import LONGEST_AXIS, is_oblique, spread
 from dpivot._relabel.proof.examination import Fault
 from dpivot._relabel.proof.symmetries import Symmetry
+
+# A column that is no factor stays within this cosine of itself.
+STILL = np.cos(np.pi / 12)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,8 +58,8 @@ class Loadings:
 
     @property
     def factors(self) -> int:
-        rule = self.rules[0]
-        return 1 if isinstance(rule, Whole) else self.variables[0].sampled.subject.shape[rule.axes[0]]
+        rule, shape = self.rules[0], self.variables[0].sampled.subject.shape
+        return 1 if isinstance(rule, Whole) else shape[rule.axes[0]] - len(rule.fixed)
 
     @property
     def size(self) -> int:
@@ -103,16 +106,35 @@ class Loadings:
         angles = factors * (factors - 1) / 2 if self.freedom is Freedom.ROTATION else 0
         return factors * log(2) + orders + 3 * angles
 
-    def is_evident(self, is_stated: bool = False) -> bool:
-        """Aligning must matter, and the result must pass the proof, or else be far steadier."""
-        rows, is_rotation = self.values.shape[1], self.freedom is Freedom.ROTATION
+    @cached_property
+    def is_still(self) -> np.ndarray:
+        """Whether each raw column is the same factor, with the same sign, in all draws."""
+        columns = np.tile(np.eye(self.factors), (len(self.values), 1, 1))
+        parts = self.transformation.act(columns, 1)
+        return (parts * parts[len(parts) // 2]).sum(axis=2).min(axis=0) > STILL
+
+    @cached_property
+    def matters(self) -> bool:
+        """Whether aligning does much, with a clear outcome, and more than a lesser freedom could."""
         is_clear = np.quantile(self.errors, margins.SHARE_OF_ROWS) <= margins.OVERLAP
-        if not is_stated and (self.left > 1 - margins.ETA_SQUARED or not is_clear):
+        if self.left > 1 - margins.ETA_SQUARED or not is_clear:
             return False
-        if all(each is None or (is_rotation and each.symmetry is Symmetry.SCALE) for each in self.faults):
-            return True
-        # Slow chains fail the proof with any freedom. With many rows, so large a gain is no chance.
-        is_tall = rows >= 4 * (self.factors if is_rotation else 2)
+        if self.freedom is not Freedom.ROTATION:
+            signs = self.transformation.act(np.ones((len(self.values), self.factors)), 0)
+            return bool(np.ptp(signs, axis=0).any())
+        values = np.nan_to_num(self.values)
+        return self.left < margins.GAP**-4 or is_oblique(values, self.transformation.act(values, 1))
+
+    @property
+    def is_proved(self) -> bool:
+        """A scaling that remains is reported later."""
+        may_remain = Symmetry.SCALE if self.freedom is Freedom.ROTATION else False
+        return all(each is None or each.symmetry is may_remain for each in self.faults)
+
+    @property
+    def is_far_steadier(self) -> bool:
+        """Slow chains fail the proof with any freedom. With many rows, so large a gain is no chance."""
+        is_tall = self.values.shape[1] >= 4 * (self.factors if self.freedom is Freedom.ROTATION else 2)
         is_turned = any(each and each.symmetry not in (None, Symmetry.SCALE) for each in self.faults)
         return is_tall and not is_turned and self.left < margins.GAP**-4
 
@@ -148,13 +170,34 @@ def find_loadings(
             by_shape[tuple(length for length in each.sampled.subject.shape if length > 1)].append(each)
     leaders += [each for key, each in by_shape.items() if len(key) < 2 and len(each) > 1]
     found = [best for each in leaders if (best := _simplest(_hypotheses(each)))]
+    found = [_without_intercept(each, suspects) for each in found]
     fitting = [each for each in found if shape is not None and fits_target(each, shape)]
     return min(fitting or found, key=_rank, default=None)
 
 
 def _simplest(hypotheses: Iterable[Loadings], is_stated: bool = False) -> Loadings | None:
     by_cost = sorted(hypotheses, key=lambda each: each.cost)
-    return next((each for each in by_cost if each.is_evident(is_stated)), None)
+    proved = (each for each in by_cost if (is_stated or each.matters) and each.is_proved)
+    return next(proved, None) or next(
+        (each for each in by_cost if each.matters and each.is_far_steadier), None
+    )
+
+
+def _without_intercept(loadings: Loadings, suspects: Sequence[Scores]) -> Loadings:
+    """A column at either end that never moves may be no factor, so that no convention may turn it.
+
+    It is taken for a factor that kept its sign by chance if another variable has room for it too, or if the
+    loadings are triangular.
+    """
+    factors = loadings.factors
+    ends = [end for end in (0, factors - 1) if factors > 1 and loadings.is_still[end]]
+    others = [each.sampled.subject for each in suspects if each not in loadings.variables]
+    is_shared = len(loadings.variables) > 1 or any({factors, factors + 1} & {*each.shape} for each in others)
+    is_factor = is_shared or (loadings.values == 0).all(axis=0).any()
+    if not ends or (is_factor and loadings.freedom is not Freedom.ROTATION):
+        return loadings
+    fixed = tuple(ends if loadings.freedom is not Freedom.ROTATION else ends[:1])
+    return replace(loadings, rules=tuple(replace(rule, fixed=fixed) for rule in loadings.rules))
 
 
 def fits_target(loadings: Loadings, shape: tuple[int, ...]) -> bool:
@@ -171,7 +214,8 @@ def _rank(loadings: Loadings) -> tuple[object, ...]:
     return (
         any(loadings.faults),
         not is_rotation,
-        -loadings.factors,
+        -np.count_nonzero(~loadings.is_still),
+        loadings.factors + len(loadings.rules[0].fixed),
         -loadings.freedom,
         not is_sure,
         -len(loadings.variables),

@@ -86,7 +86,7 @@ def _may_reorder(search: RuleSearch, loadings: Loadings) -> bool:
         return False
     own = {name for rule in loadings.rules for name in rule.members}
     return all(
-        each.fault is not None or loadings.factors not in each.subject.shape
+        each.fault is not None or {loadings.factors, loadings.factors + 1}.isdisjoint(each.subject.shape)
         for each in search.decisions
         if own.isdisjoint(each.subject.members)
     )

@@ -154,6 +154,11 @@ def _with_turns(
         convention = "Their mean was turned to simple structure, by varimax."
     else:
         convention = "Each sign makes the sum of the cubed mean loadings positive."
+    if fixed := loadings.rules[0].fixed:
+        convention += (
+            f" Entry {listing(fixed)} of that axis never moves, so it may be no factor, and stays as it is. "
+            "If it is one, name the axis with `--flip NAME:AXIS`."
+        )
     what = "each group" if of_components else counted(loadings.factors, "factor")
     note = f"The draws were aligned by the {undone} of {what} in {listing(names)}. {convention}"
     return replace(

@@ -62,23 +62,45 @@ def turn(values: np.ndarray) -> bool:
         left = (spread(aligned) / spread(values)) ** 2 if spread(values) else 1.0
         if left < (margins.GAP**-2 if columns == 1 else margins.GAP**-4):
             return True
-        is_tall = columns > 1 and rows >= 4 * columns
-        if is_tall and (left < 1 - margins.ROTATED_SHARE or is_oblique(matrices, aligned)):
+        if columns > 1 and rows >= 4 * columns and left < 1 - margins.ROTATED_SHARE:
+            return True
+        if rows > columns > 1 and is_oblique(matrices, aligned):
             return True
     return False
 
 
 def is_oblique(matrices: np.ndarray, aligned: np.ndarray) -> bool:
-    """Whether many draws are turned far from every signed permutation, and further than by their noise.
+    """Whether many draws are one rigid shape, turned far from every signed permutation.
 
-    Noise stretches a draw as much as it turns it, for each degree of freedom.
+    Noise stretches a draw as much as it turns it. The shape is taken from other draws than it is tried on,
+    since matching makes even noise look like its mean.
     """
-    mean, columns = aligned.mean(axis=0), aligned.shape[2]
-    left, _, right = np.linalg.svd(matrices.swapaxes(1, 2) @ mean)
-    is_far = abs(left @ right).max(axis=2).min(axis=1) < np.cos(np.pi / 12)
-    turning = (spread(matrices) ** 2 - spread(aligned) ** 2) / (columns - 1)
-    stretching = spread(mean @ (np.linalg.pinv(mean) @ aligned)) ** 2 / (columns + 1)
-    return bool(is_far.mean() > margins.SHARE_OF_ROWS and turning > margins.GAP**2 * stretching)
+    mean, columns = aligned[::2].mean(axis=0), aligned.shape[2]
+    left, _, right = np.linalg.svd(matrices[1::2].swapaxes(1, 2) @ mean)
+    if (abs(left @ right).max(axis=2).min(axis=1) < np.cos(np.pi / 12)).mean() <= margins.SHARE_OF_ROWS:
+        return False
+    directions = np.linalg.svd(mean, full_matrices=False)[0]
+    before, after = directions.T @ matrices[1::2], directions.T @ (matrices[1::2] @ (left @ right))
+    turning = (spread(before) ** 2 - spread(after) ** 2) / (columns - 1)
+    is_rigid = margins.GAP**2 * after.var(axis=0).sum(axis=1) < np.square(after.mean(axis=0)).sum(axis=1)
+    is_shape = is_rigid[:2].all() or _lie_on_a_sphere(before[:, 0])
+    return bool(is_shape and turning > margins.GAP**2 * spread(after) ** 2 / (columns + 1))
+
+
+def _lie_on_a_sphere(vectors: np.ndarray) -> bool:
+    """Whether their lengths are far steadier than those of normal vectors with this mean and covariance."""
+    mean, covariance = vectors.mean(axis=0), np.cov(vectors.T)
+    if_normal = 2 * np.square(covariance).sum() + 4 * mean @ covariance @ mean
+    is_steadier = margins.GAP**2 * np.square(vectors).sum(axis=1).var() < if_normal
+    return bool(is_steadier and len(vectors) > 4 * len(mean))
+
+
+def shows_rotation(values: np.ndarray, least_rows: int = 0) -> bool:
+    """Whether `is_oblique` holds along some axis, with at least so many rows for each of its entries."""
+    return any(
+        after.shape[1] >= least_rows * after.shape[2] and is_oblique(before, after)
+        for before, after in rotated(values)[1:]
+    )
 
 
 def flip(values: np.ndarray) -> bool:
