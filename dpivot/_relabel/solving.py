@@ -14,7 +14,7 @@ from dpivot._relabel.choice.refusal import NothingSwitches, refusal
 from dpivot._relabel.choice.sample import TESTING
 from dpivot._relabel.choice.search import RuleSearch
 from dpivot._relabel.counts import COUNTING_DRAWS, count_draws
-from dpivot._relabel.factors.joining import with_factors
+from dpivot._relabel.factors.joining import has_false_mixture, with_factors
 from dpivot._relabel.factors.turning import AVERAGING, TURNING
 from dpivot._relabel.fixed import RECOUNTING, with_fixed_classes, with_fixed_groups
 from dpivot._relabel.label_proof import label_warnings
@@ -69,6 +69,9 @@ def solve(problems: Sequence[Problem], method: Method, options: MethodOptions) -
     target = options.reference if takes_target(method, problems[0].mixture, options) else None
     if (turned := with_factors(problems[0], outcomes, search, target)) is not None:
         outcomes, search = turned, _search(turned, method)
+        if has_false_mixture(outcomes, search):
+            outcomes = [replace(outcomes[1], problem=problems[0])]
+            search = _search(outcomes, method)
     elif not outcomes:
         raise refusal(problems[0], search)
     if options.order_by is not None and not any(

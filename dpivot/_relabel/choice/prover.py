@@ -41,10 +41,10 @@ class Prover(NamedTuple):
             kept_in_order(sampled.values) if candidate else None,
         )
         # A turn of all draws alike may well change a sign that every raw draw has.
-        is_turned = any(rule.turn for _, rule in candidate) and (sampled.present < 0).any()
-        if candidate and not (is_turned or (is_stated and changes_values(candidate))):
+        is_turned = any(rule.turn for _, rule in candidate) and bool((sampled.present < 0).any())
+        if candidate and not (is_stated and changes_values(candidate)):
             whole = scores.arranged(candidate, sample.transformations)
-            if fault := examination.check_support(sampled.values, whole):
+            if fault := examination.check_support(sampled.values, whole, is_turned):
                 return fault
         result = scores.arranged(candidate, sample.transformations, whole=False)
         result = result[rows] if len(rows) else result

@@ -123,7 +123,10 @@ class Loadings:
             signs = self.transformation.act(np.ones((len(self.values), self.factors)), 0)
             return bool(np.ptp(signs, axis=0).any())
         values = np.nan_to_num(self.values)
-        return self.left < margins.GAP**-4 or is_oblique(values, self.transformation.act(values, 1))
+        if is_oblique(values, self.transformation.act(values, 1)):
+            return True
+        lesser = replace(self, freedom=Freedom.ORDER_AND_SIGNS)
+        return self.left < margins.GAP**-4 and margins.GAP * self.left < lesser.left
 
     @property
     def is_proved(self) -> bool:

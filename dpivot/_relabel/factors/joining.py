@@ -10,6 +10,7 @@ import numpy as np
 from dpivot import _margins as margins
 from dpivot._errors import InputError
 from dpivot._matching.procrustes import Freedom
+from dpivot._relabel.by_parameters.search import stated_rules
 from dpivot._relabel.choice.search import RuleSearch
 from dpivot._relabel.counts import count_draws
 from dpivot._relabel.factors.finding import Loadings, find_loadings
@@ -35,11 +36,11 @@ def with_factors(
                 "reference."
             )
         return None
-    outcomes = list(outcomes)
-    if outcomes and _has_no_groups(outcomes[0], search, loadings):
-        outcomes = []
     for number, outcome in enumerate(outcomes):
         if _moves_with(loadings, number, outcome):
+            if outcome.problem.counted is None and not _has_weights(search):
+                outcomes = []  # what was matched is only the order of the factors
+                break
             relabelling = of_components(outcome.problem, loadings, outcome.relabelling, reference)
             return [*outcomes[:number], replace(outcome, relabelling=relabelling), *outcomes[number + 1 :]]
     if outcomes:
@@ -51,16 +52,22 @@ def with_factors(
     return with_common_draws([*outcomes, Outcome(problem, relabelling, count_draws(problem, relabelling))])
 
 
-def _has_no_groups(outcome: Outcome, search: RuleSearch, loadings: Loadings) -> bool:
-    """Whether what was matched without labels is only the order of the factors, and no mixture."""
-    if outcome.problem.counted is not None:
+def has_false_mixture(outcomes: Sequence[Outcome], search: RuleSearch) -> bool:
+    """Whether a mixture that was found without labels explains nothing once the factors are turned too."""
+    if (
+        len(outcomes) < 2
+        or outcomes[0].problem.counted is not None
+        or stated_rules(outcomes[0].problem.mixture)
+    ):
         return False
-    moving = [each for each in search.proposals if each.is_evident]
-    if outcome.relabelling.components != loadings.factors:
-        return all(search.proved(each).fault for each in moving)
-    has_weights = any(each.candidate and each.scores.sampled.are_shares for each in search.proposals)
-    is_apart = any(not search.proved(each).fault for each in moving) and not _moves_with(loadings, 0, outcome)
-    return not has_weights and not is_apart
+    return not any(
+        each.is_evident and not each.fault and any(step.labelling == 0 for step in each.candidate)
+        for each in search.decisions
+    )
+
+
+def _has_weights(search: RuleSearch) -> bool:
+    return any(each.candidate and each.scores.sampled.are_shares for each in search.proposals)
 
 
 def _moves_with(loadings: Loadings, labelling: int, outcome: Outcome) -> bool:

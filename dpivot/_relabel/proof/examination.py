@@ -72,9 +72,9 @@ class Examination:
     has_spare: bool = False
     is_constrained: np.ndarray | None = None
 
-    def check_support(self, raw: np.ndarray, result: np.ndarray) -> Fault | None:
+    def check_support(self, raw: np.ndarray, result: np.ndarray, is_turned: bool = False) -> Fault | None:
         """Both have the draws first, and one shape."""
-        if leaves_support(raw, result):
+        if not is_turned and leaves_support(raw, result):
             return Fault(Test.SUPPORT)
         if not self.is_discrete and loses_constants(self._present(raw), self._present(result)):
             return Fault(Test.CONSTANTS)
@@ -94,8 +94,11 @@ class Examination:
 
     def check_scales(self, loadings: np.ndarray, axis: int) -> Fault | None:
         """For loadings whose signs or rotation were undone: whether more of a linear map is left."""
-        is_left = len(loadings) >= FEWEST_DRAWS and completeness.stretch(loadings, axis)
-        return Fault(Test.MODES, Symmetry.SCALE) if is_left else None
+        if len(loadings) < FEWEST_DRAWS or not completeness.stretch(loadings, axis):
+            return None
+        return Fault(
+            Test.MODES, Symmetry.ROTATION if completeness.shows_rotation(loadings) else Symmetry.SCALE
+        )
 
     def _failed(self, values: np.ndarray) -> Test | None:
         if (test := self._disagreement(values)) is not None or self.is_discrete:
