@@ -158,11 +158,9 @@ def _first_label(mixture: Mixture, lowest: int, highest: int) -> tuple[int, bool
         lengths = {length for each in mixture.parameters.values() for length in each.shape} - {mixture.units}
         vectors = {each.shape[0] for each in mixture.parameters.values() if len(each.shape) == 1}
         families = numbered_families({name: each.shape for name, each in mixture.parameters.items()})
-        if (
-            highest in lengths | {len(members) for _, members in families}
-            or highest + 1 not in vectors
-            or mixture.other_labellings
-        ):
+        # The means may lack a class that stays in place, so their length then says nothing of the labels.
+        fits_axis = not mixture.fixed and highest in lengths | {len(members) for _, members in families}
+        if fits_axis or highest + 1 not in vectors or mixture.other_labellings:
             return 1, True
     raise unknown_first_label(mixture, highest)
 

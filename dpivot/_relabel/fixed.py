@@ -51,7 +51,8 @@ def with_fixed_classes(problem: Problem) -> Problem:
     if fixed := mixture.fixed or _from_slices(mixture, census) or _from_draws(problem):
         classes = max(census.used, fixed[-1] + 1)
         lengths = _lengths(mixture)
-        if fixed[-1] >= max(census.used + len(fixed), *lengths, 0) or classes <= len(fixed):
+        # A class that no label points to, and for which no variable has an entry, is a miscounted position.
+        if fixed[-1] >= max([census.used, *lengths]) or classes <= len(fixed):
             raise _no_such_class(fixed, census.used)
         if fixed[-1] < census.used and (known := mixture.components) is not None:
             classes = max(classes, known)
@@ -75,14 +76,7 @@ def with_fixed_groups(problem: Problem, relabelling: Relabelling, by_labels: boo
         max(census.components, relabelling.components + (0 if by_labels else len(fixed))),
         relabelling.groups,
     )
-    own: dict[int, int] = {}
-    if by_labels:
-        rows = _sampled_rows(problem, relabelling)
-        own = {
-            position: int(shares.argmax())
-            for position in fixed
-            if (shares := (rows == position).mean(axis=0)).max() > 0.5
-        }
+    own = _groups_of_classes(problem, relabelling) if by_labels else {}
     moving = [group for group in range(groups) if group not in own.values()]
     missing = [position for position in fixed if position not in own]
     if len(moving) + len(fixed) > classes:
@@ -108,12 +102,35 @@ def with_fixed_groups(problem: Problem, relabelling: Relabelling, by_labels: boo
     return replace(renumber(relabelling, order), fixed=fixed)
 
 
+def usual_classes(problem: Problem, fixed: Sequence[int]) -> np.ndarray:
+    """For each unit that is mostly in the classes `fixed`, which of them it is in most often; else -1."""
+    if not fixed:
+        return np.full(problem.census.units, -1)
+    labels = label_windows(problem)[1]
+    shares = np.array([(labels == position).mean(axis=0) for position in fixed])
+    return np.where(shares.sum(axis=0) > 0.5, shares.argmax(axis=0), -1)
+
+
+def classes_without(problem: Problem, units: np.ndarray | slice = slice(None)) -> tuple[int, ...]:
+    """The fixed classes that are the usual class of none of these units, or of no unit at all."""
+    fixed = problem.mixture.fixed
+    held = usual_classes(problem, fixed)[units]
+    return tuple(position for number, position in enumerate(fixed) if number not in held)
+
+
+def groups_beside(fixed: Sequence[int], groups: int | None) -> int | None:
+    """The user's number of groups, less these classes."""
+    if groups is not None and groups <= len(fixed):
+        raise InputError(
+            "`--groups` counts the classes that stay in place too, and leaves no others. Give more."
+        )
+    return None if groups is None else groups - len(fixed)
+
+
 def exchangeable_part(problem: Problem) -> tuple[Problem, np.ndarray]:
     """The problem of the units that are seldom in a fixed class, and for each unit its class, or else -1."""
     census, fixed = problem.census, problem.mixture.fixed
-    labels = label_windows(problem)[1]
-    shares = np.array([(labels == position).mean(axis=0) for position in fixed])
-    in_class = np.where(shares.sum(axis=0) > 0.5, shares.argmax(axis=0), -1)
+    in_class = usual_classes(problem, fixed)
     if len(units := np.flatnonzero(in_class < 0)) < len(census.histogram) - len(fixed):
         in_class, units = np.full(census.units, -1), np.arange(census.units)
     counts = None if census.counts is None else census.counts[np.ix_(units, units)]
@@ -132,9 +149,25 @@ def exchangeable_part(problem: Problem) -> tuple[Problem, np.ndarray]:
     return replace(problem, counted=part), in_class
 
 
-def _sampled_rows(problem: Problem, relabelling: Relabelling) -> np.ndarray:
+def _groups_of_classes(problem: Problem, relabelling: Relabelling) -> dict[int, int]:
+    """By the position of a fixed class, the group that the method has for it, if it has one."""
+    fixed, (sample, labels) = problem.mixture.fixed, label_windows(problem)
     permutation = relabelling.if_all_kept or relabelling.permutation
-    return fetch(problem.engine, LEARNING.title, permutation, label_windows(problem)[0].draws)
+    rows = fetch(problem.engine, LEARNING.title, permutation, sample.draws)
+    own = {
+        position: int(shares.argmax())
+        for position in fixed
+        if (shares := (rows == position).mean(axis=0)).max() > 0.5
+    }
+    if len(own) == len(fixed) or relabelling.pivots is not None:
+        return own
+    # The number of groups counts an empty class too, but the group meant for it takes any empty component.
+    empty = [
+        group
+        for group in range(relabelling.groups)
+        if group not in own.values() and (labels == rows[:, [group]]).any(axis=1).mean() < 0.5
+    ]
+    return own | dict(zip([position for position in fixed if position not in own], empty, strict=False))
 
 
 def _pinned(
@@ -183,7 +216,7 @@ def _no_such_class(fixed: Sequence[int], classes: int) -> InputError:
 def _without_labels(mixture: Mixture) -> Mixture:
     """An axis of the known rules has the fixed classes, unless a longer one has them."""
     fixed, lengths, known = mixture.fixed, _lengths(mixture), mixture.components
-    if fixed[-1] >= max(lengths, default=0):
+    if max(fixed[-1], len(fixed)) >= max(lengths, default=0):
         raise _no_such_class(fixed, max(lengths, default=0))
     if known is None:
         return mixture
@@ -251,7 +284,9 @@ def _from_draws(problem: Problem) -> tuple[int, ...]:
     best, most = tuple[int, ...](), 0.0
     for fixed in (tuple(sorted(each)) for count in counts for each in combinations(steady[:4], count)):
         # A rare label for which no variable has an entry is a fault in the file.
-        if census.used in lengths or np.isin(labels, fixed).any(axis=1).mean() > 0.5:
+        # Further classes may lie past the highest label, empty.
+        has_entry = not lengths.isdisjoint(range(census.used, census.used + MOST_FIXED - len(fixed) + 1))
+        if has_entry or np.isin(labels, fixed).any(axis=1).mean() > 0.5:
             gain = _gain_without(search, fixed)
             if gain > most + margins.LOG_BAYES_FACTOR * bool(best):
                 best, most = fixed, gain

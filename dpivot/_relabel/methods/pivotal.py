@@ -22,7 +22,7 @@ from dpivot._clustering.pivots import choose
 from dpivot._clustering.pivots.auto import most_kept, search_passes
 from dpivot._engine.outline import Pass, Reads
 from dpivot._errors import InputError
-from dpivot._relabel.fixed import exchangeable_part
+from dpivot._relabel.fixed import classes_without, exchangeable_part, groups_beside, usual_classes
 from dpivot._relabel.follow import FOLLOWING, follow_pivots
 from dpivot._relabel.keep_all import ASSIGNING_PASSES, assign_dropped, assigned_on_demand
 from dpivot._relabel.label_windows import LEARNING
@@ -47,13 +47,16 @@ def relabel(
     keep_all: bool,
 ) -> Relabelling:
     # A class that stays in place needs no pivot, and its units, such as outliers, would make poor ones.
-    fixed = problem.mixture.fixed if pivots is None and isinstance(partition, str) else ()
+    # `fixed` are those that get none: the user's pivots or partition may cover a class that has units.
+    if pivots is not None:
+        fixed = classes_without(problem, np.array(pivots))
+    else:
+        fixed = problem.mixture.fixed if isinstance(partition, str) else classes_without(problem)
+    groups = groups_beside(fixed, groups)
     if pivots is None:
-        part, in_class = exchangeable_part(problem) if fixed else (problem, np.full(problem.census.units, -1))
-        if groups is not None and (groups := groups - len(fixed)) < 1:
-            raise InputError(
-                "`--groups` counts the classes that stay in place too, and leaves no others. Give more."
-            )
+        part, in_class = problem, np.full(problem.census.units, -1)
+        if fixed and isinstance(partition, str):
+            part, in_class = exchangeable_part(problem)
         own, details = _partition(part, partition, groups, binder_cost)
         chosen, search, warning = _pivots(part, own, criterion, mus_candidates, mus_tolerance)
         details |= {"criterion": criterion, **search}
@@ -61,7 +64,11 @@ def relabel(
         members[units], chosen = own, units[chosen]
     else:
         chosen, details, warning = np.array(pivots, np.int64), {"criterion": "given"}, None
-        members = _partition_around(problem, chosen, partition, groups)
+        members, in_class = (
+            _partition_around(problem, chosen, partition, groups),
+            usual_classes(problem, fixed),
+        )
+        members = np.where(in_class < 0, members, len(chosen) + in_class)
     reviewer = learn_reviewer(problem, members, chosen)
     # A criterion of the paper, or the user's pivots, give the paper's equations and nothing else.
     overrules = details["criterion"] == "auto"

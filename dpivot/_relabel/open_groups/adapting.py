@@ -16,6 +16,7 @@ from dpivot._errors import InputError
 from dpivot._formatting import counted
 from dpivot._model.mixture import Mixture
 from dpivot._options import MethodOptions, changed
+from dpivot._relabel.fixed import classes_without, groups_beside
 from dpivot._relabel.method import Method, Setting
 from dpivot._relabel.open_groups import auto
 from dpivot._relabel.open_groups.sharing import SHARING, share_among_large
@@ -69,7 +70,8 @@ def _around_partition(method: Method, problem: Problem, **options: Any) -> Relab
     census, name = problem.census, options["partition"]
     if options["groups"] is not None:
         census.groups(options["groups"])  # refuse before the search
-    estimate = PARTITIONS[name].find(census, problem.engine, options["groups"], problem.seed)
+    groups = groups_beside(classes_without(problem), options["groups"])  # an empty class is no cluster
+    estimate = PARTITIONS[name].find(census, problem.engine, groups, problem.seed)
     clusters = measure_clusters(census, problem.engine, estimate)
     if clusters.groups >= len(census.histogram):
         raise InputError(
@@ -91,6 +93,13 @@ def _partition_passes(method: Method, setting: Setting) -> list[Pass]:
 def _with_count(method: Method, problem: Problem, **options: Any) -> Relabelling:
     """Another method, given only the number of groups."""
     if options["groups"] != "auto":
+        return method.relabel(problem, **options)
+    if problem.counted is None:  # beside a class that stays in place, such a method is not shown the labels
+        if method.name != "parameters":
+            raise InputError(
+                f"Beside a class that stays in place, the {method.name} method cannot tell which components "
+                "are in use. Leave out `--groups auto`, or choose another `--method`."
+            )
         return method.relabel(problem, **options)
     estimate = least_variation(problem.census, problem.engine, None, problem.seed)
     groups = share_among_large(problem, estimate.partition).groups
