@@ -4,16 +4,20 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+import numpy as np
+
 from dpivot import _margins as margins
 from dpivot._chain.sampling import evenly
 from dpivot._clustering.census import MOST_FIXED, take_census
 from dpivot._clustering.coclustering import ONE_TILE, count_matrix
+from dpivot._engine.selection import fetch
 from dpivot._errors import InputError
+from dpivot._matching.transformation import Transformation
 from dpivot._model.interpret import interpret
 from dpivot._model.label_sample import FEWEST_DRAWS, MOST_DRAWS, affordable_draws, look_at, look_at_values
 from dpivot._options import changed
-from dpivot._relabel.label_windows import label_windows
-from dpivot._relabel.outcome import Solution
+from dpivot._relabel.label_windows import LEARNING, label_windows
+from dpivot._relabel.outcome import Outcome, Solution
 from dpivot._relabel.problem import Problem
 from dpivot._relabel.solving import solve
 from dpivot._run.plan import Plan, decide, make_plan
@@ -31,12 +35,15 @@ def solve_plan(plan: Plan) -> tuple[Plan, Solution]:
     except InputError as error:
         return _after_error(plan, error)
     suspects = {name for warning in solution.warnings for name in warning.variables}
+    first = solution.outcomes[0]
     if by_parameters:
-        return _without_labels(plan) if mixture.allocation_name in suspects else (plan, solution)
+        are_unrelated = mixture.allocation_name in suspects or _stay_while_draws_move(first)
+        return _without_labels(plan) if are_unrelated else (plan, solution)
     if solution.findings.has_follower:
         return plan, solution
-    first = solution.outcomes[0]
-    are_noise = first.has_moved and not first.problem.mixture.drawn_from and not _cluster(first.problem)
+    # Renumbering the groups, as `--order-by` does, moves every draw but shows no switching.
+    switches = bool((np.count_nonzero(first.counts.assignment_counts, axis=1) > 1).any())
+    are_noise = switches and not first.problem.mixture.drawn_from and not _cluster(first.problem)
     if are_noise or suspects - {mixture.allocation_name}:
         try:
             other_plan, other = _without_labels(plan)
@@ -44,7 +51,7 @@ def solve_plan(plan: Plan) -> tuple[Plan, Solution]:
             if are_noise:
                 raise
         else:
-            if are_noise or (other.findings.has_follower and not first.has_moved):
+            if are_noise or (other.findings.has_follower and not switches):
                 return other_plan, other
     return plan, solution
 
@@ -89,6 +96,17 @@ def _cluster(problem: Problem) -> bool:
     if len(labels) < FEWEST_DRAWS:
         return True
     return look_at_values(labels[evenly(len(labels), MOST_DRAWS)]).kappa > margins.KAPPA
+
+
+def _stay_while_draws_move(outcome: Outcome) -> bool:
+    """Whether the labels are one constant row in draws that get different permutations."""
+    problem = outcome.problem
+    sample, labels = label_windows(problem)
+    if (labels != labels[0]).any():
+        return False
+    rows = fetch(problem.engine, LEARNING.title, outcome.relabelling.permutation, sample.draws)
+    relabelled = Transformation.from_rows(rows).act_on_labels(labels)
+    return bool((relabelled != relabelled[0]).any())
 
 
 def _after_error(plan: Plan, error: InputError) -> tuple[Plan, Solution]:
