@@ -57,6 +57,8 @@ def rule_for_slice(mixture: Mixture, part: Part, words: Sequence[str], is_alone:
             f"`--permute` names {part}, which has no such axis of components. Give a slice, like w[1:], or "
             "list the components with `--components`."
         )
+    if min(len(ranges[axis]) for axis in axes) < 2:
+        raise InputError(f"`--permute` names {part}, which has one component. Give a slice of two or more.")
     staying = {tuple(sorted(set(range(shape[axis])) - set(ranges[axis]))) for axis in axes}
     if is_alone and len(ranges) == len(shape) and set(shortened) <= set(axes) and len(staying) == 1:
         return Permute(part.variable, tuple(axes), fixed=staying.pop(), basis=Basis.STATED)
