@@ -20,7 +20,7 @@ Z = [
 
 @pytest.fixture
 def unpacked(tmp_path):
-    for archive in ("version-1.zip", "version-2.zip"):
+    for archive in ("version-1.zip", "version-2.zip", "version-3.zip"):
         shutil.unpack_archive(STORES / archive, tmp_path)
     return tmp_path
 
@@ -77,6 +77,25 @@ def test_split_and_merged_groups_of_version_2(unpacked):
     assert result.posterior["w"].values.tolist() == [[0.5, 0.5]] * 19
     assert result.relabelling["status"].values[:4].tolist() == [0, 0, 6, 0]
     assert result.relabelling["group_of"].values[:3].tolist() == [[0, 1, -1], [0, 1, 1], [-1, -1, -1]]
+
+
+def test_a_fixed_class_and_selections_of_version_3(unpacked):
+    """Ten times four draws: as they are, groups 1 and 2 swapped, class 0 empty, and both groups as one."""
+    result = dpivot.open_result(unpacked / "fixed.zarr")
+    assert dpivot.verify(unpacked / "fixed.zarr") == [] and result.info["format_version"] == 3
+    assert result.info["fixed"] == result.info["rules"]["w"]["fixed"] == [0]
+    assert result.pivots.tolist() == [-1, 1, 3]
+    assert result.relabelling["status"].values.tolist() == [0, 0, 0, 2] * 10
+    assert result.relabelling["permutation"].values[:3].tolist() == [[0, 1, 2], [0, 2, 1], [0, 1, 2]]
+    assert result.posterior["z"].values.tolist() == [[0, 1, 1, 2, 2], [0, 1, 1, 2, 2], [1, 1, 1, 2, 2]] * 10
+    assert result.posterior["w"].values.tolist() == [[0.125, 0.25, 0.625]] * 30
+    assert result.posterior["p"].values.tolist() == [[1, 2, 3, 4, 9]] * 30
+    assert result.summary(["se", "sp"])["mean"].tolist() == [0.75, 0.875]
+    assert result.info["rules"]["test"]["kind"] == "selection"
+    assert result.info["rules"]["test"]["entries"] == [[["se", 0, False]], [["sp", 0, True]]]
+    assert result.diagnostics().states == dict.fromkeys(["z", "w", "p", "se", "sp"], "aligned")
+    dpivot.report(result, unpacked / "report.html")
+    assert "30 of 40" in (unpacked / "report.html").read_text()
 
 
 def test_a_later_version_is_refused(unpacked):
