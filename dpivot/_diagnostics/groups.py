@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from dpivot._errors import listing
+from dpivot._matching.transformation import places_of
 from dpivot._store.info import LabellingInfo
 
 # The pivot of a class that stays in place and has no units.
@@ -30,7 +31,7 @@ def groups_along(info: LabellingInfo, name: str, length: int) -> list[int | None
     moving, rule = exchangeable(info), info.get("rules", {}).get(name)
     staying = rule.get("fixed", []) if rule else []
     if length != info["groups"] and length - len(staying) == len(moving):
-        rest = iter(moving)
+        rest, staying = iter(moving), places_of(staying, length)
         return [None if position in staying else next(rest) for position in range(length)]
     return list(range(length))
 

@@ -72,10 +72,14 @@ class Matcher:
     usual: np.ndarray
     steadiness: np.ndarray
 
-    def match(self, values: Mapping[str, Any], chains: np.ndarray, among: np.ndarray | None = None) -> Match:
+    def match(
+        self, values: Mapping[str, Any], chains: np.ndarray | None = None, among: np.ndarray | None = None
+    ) -> Match:
         """`chains` has the chain of each draw. With `among`, only those components are put in order."""
+        cost = _cost(self.templates, values)
+        chains = np.zeros(len(cost), np.int64) if chains is None else chains
         is_sampled, chains = chains < len(self.usual), np.minimum(chains, len(self.usual) - 1)
-        cost, usual = _cost(self.templates, values), self.usual[chains]
+        usual = self.usual[chains]
         if among is not None:
             is_barred = np.ones((len(cost), cost.shape[2]), bool)
             np.put_along_axis(is_barred, among, False, axis=1)
@@ -91,13 +95,16 @@ def in_parts(draws: int, components: int) -> list[slice]:
 
 
 def fit_matcher(
-    evidence: Mapping[str, Evidence], chains: np.ndarray, starts: Sequence[np.ndarray], rounds: int
+    evidence: Mapping[str, Evidence], chains: np.ndarray | None, starts: Sequence[np.ndarray], rounds: int
 ) -> tuple[Matcher, Match]:
     """The best fit to a sample of draws, from each of some starting permutations.
 
-    `chains` has the chain of each sampled draw, in increasing order.
+    `chains` has the chain of each sampled draw, in increasing order. Without them, no chain counts as steady,
+    so that it makes no difference in which order a draw has its components.
     """
-    fits = [_fit(evidence, chains, np.array(start, np.int32, order="C"), rounds) for start in starts]
+    judge = _never_steady if chains is None else _steadiness
+    chains = np.zeros(len(starts[0]), np.int64) if chains is None else chains
+    fits = [_fit(evidence, chains, np.array(start, np.int32, order="C"), rounds, judge) for start in starts]
     if len(fits) == 1:
         return fits[0]
     lengths = [_code_length(evidence, chains, *fit) for fit in fits]
@@ -106,7 +113,11 @@ def fit_matcher(
 
 
 def _fit(
-    evidence: Mapping[str, Evidence], chains: np.ndarray, permutation: np.ndarray, rounds: int
+    evidence: Mapping[str, Evidence],
+    chains: np.ndarray,
+    permutation: np.ndarray,
+    rounds: int,
+    steadiness: Callable[[np.ndarray], float],
 ) -> tuple[Matcher, Match]:
     values = {name: each.values for name, each in evidence.items()}
     rows = np.split(np.arange(len(chains)), np.searchsorted(chains, np.arange(1, chains.max() + 1)))
@@ -115,7 +126,7 @@ def _fit(
         cost, best = _cost(templates, values), permutation.copy()
         usual = _usual(permutation, chains, rows, cost.shape[2])
         odds = cheapest(cost, usual[chains], best)
-        matcher = Matcher(templates, usual, np.array([_steadiness(odds[each]) for each in rows]))
+        matcher = Matcher(templates, usual, np.array([steadiness(odds[each]) for each in rows]))
         match = _held(cost, best, usual[chains], odds, matcher.steadiness[chains])
         if np.array_equal(match.permutation, permutation):
             break
@@ -147,6 +158,10 @@ def _usual(
         counts = np.bincount(cells.ravel(), minlength=groups * components).reshape(groups, components)
         usual[chain] = solve_assignment(-counts.astype(np.float64))
     return usual
+
+
+def _never_steady(odds: np.ndarray) -> float:
+    return -np.inf
 
 
 def _steadiness(odds: np.ndarray) -> float:

@@ -94,11 +94,6 @@ class Mixture:
         return len(self.chains)
 
     @property
-    def name(self) -> str:
-        """What messages call it among several. Only factors have no labels beside a mixture."""
-        return self.allocation_name or "factors"
-
-    @property
     def turned(self) -> list[Constraint]:
         """What the user asks to flip or to rotate."""
         return [each for each in self.constraints if each.turn is not None]

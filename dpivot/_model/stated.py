@@ -26,7 +26,10 @@ SIDES = {"first": 0, "last": -1}
 
 
 def add_stated_rules(mixture: Mixture, options: ModelOptions) -> Mixture:
-    for name, members in _parse_components(options.components, mixture.variables).items():
+    families = _parse_components(options.components, mixture.variables)
+    if not isinstance(options.components, Mapping) and len(families) < len(as_list(options.components)):
+        raise InputError("`--components` has one name twice. Give each parameter a name of its own.")
+    for name, members in families.items():
         mixture = _add_stack(mixture, name, members)
     for name in as_list(options.weight):
         mixture = add_weight(mixture, name)

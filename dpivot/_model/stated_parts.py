@@ -23,6 +23,12 @@ def selection_of(mixture: Mixture, name: str, parts: Sequence[Part], flag: str) 
     if len(parts) < 2 or len({each.shape for each in positions}) > 1:
         shapes = listing(f"{part} {each.shape}" for part, each in zip(parts, positions, strict=True))
         raise InputError(f"{flag} has {shapes} for {name}. Give two or more parts of one shape.")
+    for rule in mixture.rules.values():
+        if isinstance(rule, Selection) and len(rule.parts_of_members) != len(parts):
+            raise InputError(
+                f"{flag} has {len(parts)} components for {name}, but {len(rule.parts_of_members)} for "
+                f"{rule.name}. Give each parameter one part for every component."
+            )
     others = [part for rule in mixture.rules.values() for part in rule.parts_of_members]
     used = [*_entries(mixture, parts, flag)]
     taken = {entry[:2] for entry in _entries(mixture, others, flag)}

@@ -1,6 +1,7 @@
 """Which variable holds the labels, and what they count from."""
 
 import numpy as np
+import pytest
 
 import dpivot
 from tests.relabel.marginal import DRAWS, around, orders, relabel, switch
@@ -89,9 +90,15 @@ def test_a_placeholder_row_does_not_decide_the_first_label(rows):
     np.testing.assert_allclose(result.posterior["mu"].values - [-4, 0, 5], 0, atol=0.55)
 
 
-@sweep("first", [0, 1])
-def test_ranks_of_effects_that_lie_apart_are_no_labels(first):
-    effects = around(np.arange(8) / 2, 0.1)
+def test_labels_that_the_user_names_are_used_whatever_they_look_like():
+    result = relabel({"mu": SWITCHED, "y_rep": LABELS, "z": NO_LABELS["counts"]}, z="y_rep", order_by="mu")
+    assert_right(result, z=NO_LABELS["counts"])
+
+
+@sweep(("items", "sd"), [(8, 1), (8, 0.1), (20, 1)])
+@pytest.mark.parametrize("first", [0, 1])
+def test_ranks_in_a_model_with_no_symmetry_are_no_labels(items, sd, first):
+    effects = around(np.arange(items) / 2, sd)
     raw = {"theta": effects, "rank": effects.argsort(axis=1).argsort(axis=1) + first}
     try:
         result = relabel(raw)
@@ -101,8 +108,3 @@ def test_ranks_of_effects_that_lie_apart_are_no_labels(first):
     assert result.kept_fraction == 1
     for name, values in raw.items():
         assert_restored(result, name, values)
-
-
-def test_labels_that_the_user_names_are_used_whatever_they_look_like():
-    result = relabel({"mu": SWITCHED, "y_rep": LABELS, "z": NO_LABELS["counts"]}, z="y_rep", order_by="mu")
-    assert_right(result, z=NO_LABELS["counts"])

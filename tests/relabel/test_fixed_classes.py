@@ -299,3 +299,7 @@ def test_inspect(tmp_path, words):
 @sweep(("names", "members"), [("mu sigma w z", 6), ("mu sigma w z", 0), ("mu sigma w", 6)])
 def test_the_result_can_be_used(tmp_path, names, members):
     assert_usable(Outliers((0,), members).relabel(*names.split(), fixed=0), tmp_path)
+
+
+def test_an_empty_last_class_beside_spare_components_unasked():
+    assert_no_doubts(Outliers((5,), 0, spare=2).relabel(order_by="mu"))

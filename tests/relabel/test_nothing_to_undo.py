@@ -124,3 +124,17 @@ def test_the_command_says_so(tmp_path):
 @pytest.mark.slow
 def test_the_result_can_be_used(tmp_path):
     assert_usable(relabel({"z": unsure_labels(), "mu": MU}, permute="mu"), tmp_path)
+
+
+def test_a_sorted_variable_is_not_parted_from_its_component():
+    """Two means overlap, and the sampler keeps them in order, so their groups trade places now and then."""
+    mu, sigma = around([0, 0.4, 5], 0.15), around([0.3, 2, 1], 0.05, seed=2)
+    order = np.argsort(mu, axis=1)
+    raw = {
+        "mu": switch(mu, order),
+        "sigma": switch(sigma, order),
+        "z": np.argsort(order)[:, np.arange(60) % 3],
+    }
+    result = relabel(raw)
+    permutation = result.relabelling["permutation"].values.astype(int)
+    assert_as_it_was(result, {name: switch(raw[name], permutation) for name in ("mu", "sigma")})

@@ -238,3 +238,9 @@ def test_the_command_that_a_refusal_prints_keeps_the_slices(tmp_path):
 @pytest.mark.slow
 def test_the_result_can_be_used(tmp_path):
     assert_usable(relabel(swapped_tests(), components="test=se,1-sp", weight="prev"), tmp_path)
+
+
+@pytest.mark.parametrize("second", ["b=p[1],p[4]", "a=p[1],p[4],p[7]"])
+def test_components_that_do_not_go_together(second):
+    with pytest.raises(dpivot.InputError, match=r"every component|one name twice"):
+        relabel({"p": vector(switch(LINES, ORDER))}, components=["a=p[0],p[3],p[6]", second])

@@ -72,10 +72,12 @@ def _searches(problem: Problem) -> Iterator[RuleSearch]:
         )
         sampled = read_subjects(problem.engine, chosen, sample, most, all_rows=True)
         fractions = stick_fractions({name: block for each in sampled for name, block in each.blocks.items()})
+        # Ranks trade places whenever effects overlap, and would make sorted effects look right.
         sampled = [
             each
             for each in sampled
-            if stated.covers(each.subject) or not (each.subject.name in fractions or _are_rotated(each))
+            if stated.covers(each.subject)
+            or not (each.subject.name in fractions or each.are_ranks or _are_rotated(each))
         ]
         yield RuleSearch(sample, sampled, stated, [])
 

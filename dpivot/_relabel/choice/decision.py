@@ -16,6 +16,7 @@ from dpivot._relabel.choice.prover import Prover
 from dpivot._relabel.choice.score import Scores
 from dpivot._relabel.choice.subjects import Subject
 from dpivot._relabel.proof.examination import Fault, Test
+from dpivot._relabel.proof.support import kept_in_order
 
 # After a failed proof, so many further candidates are tried.
 MOST_PROOFS = 3
@@ -58,6 +59,8 @@ class Decision:
 def decide(scores: Scores, allowed: Sequence[Candidate], priors: Priors) -> Decision:
     """`allowed` are the candidates that the user's word leaves, the simplest first."""
     unbeaten, subject = scores.unbeaten(allowed), scores.sampled.subject
+    if () in unbeaten and (kept_together := _despite_constraint(scores, allowed)):
+        return Decision(scores, kept_together)
     if len(unbeaten) == 1:
         return Decision(scores, unbeaten[0])
     if all(scores.give_the_same(unbeaten[0], each) for each in unbeaten):
@@ -105,6 +108,19 @@ def decide(scores: Scores, allowed: Sequence[Candidate], priors: Priors) -> Deci
     else:
         reason = Reason.ALIKE if () in alike or (rivals and not best) else Reason.LIKELIEST
     return Decision(scores, best, reason, rivals if reason is Reason.ALIKE else (), unusual)
+
+
+def _despite_constraint(scores: Scores, allowed: Sequence[Candidate]) -> Candidate:
+    """A variable that the sampler keeps sorted is narrowest as it is, even if it belongs to the components.
+
+    It does so if moving it with them changes no estimate, since they swap only where its entries meet.
+    """
+    if not scores.sample.has_moves or not kept_in_order(scores.sampled.values).any():
+        return ()
+    usual = Scores(
+        scores.sampled, scores.sample.under(*(each.relative() for each in scores.sample.transformations))
+    )
+    return next((each for each in allowed if each and is_plain(each) and usual.are_alike(each, ())), ())
 
 
 def _is_rotated(candidate: Candidate) -> bool:

@@ -148,7 +148,11 @@ def states(
 
 
 def _wording(problems: Sequence[Problem]) -> messages.Wording:
-    names = [problem.mixture.name for problem in problems]
+    # Beside another labelling, only the first can be a mixture without labels.
+    names = [
+        each.mixture.allocation_name or ("factors" if number else "components")
+        for number, each in enumerate(problems)
+    ]
     return messages.Wording(names if len(names) > 1 else ())
 
 

@@ -99,6 +99,15 @@ class SampledVariable:
         return bool((self.present == np.floor(self.present)).all())
 
     @cached_property
+    def are_ranks(self) -> bool:
+        """Whether every draw has the same few whole numbers, each once."""
+        if self.values.ndim != 2 or not self.is_whole:
+            return False
+        return bool(
+            (np.sort(self.values, axis=1) - self.values.min() == np.arange(self.values.shape[1])).all()
+        )
+
+    @cached_property
     def are_shares(self) -> bool:
         """Whether the values sum to one along their last axis."""
         return (

@@ -59,7 +59,7 @@ def turn(values: np.ndarray) -> bool:
     """
     for matrices, aligned in rotated(values):
         rows, columns = aligned.shape[1:]
-        left = (spread(aligned) / spread(values)) ** 2 if spread(values) else 1.0
+        left = (spread(aligned) / spread(matrices)) ** 2 if spread(matrices) else 1.0
         if left < (margins.GAP**-2 if columns == 1 else margins.GAP**-4):
             return True
         if columns > 1 and rows >= 4 * columns and left < 1 - margins.ROTATED_SHARE:
@@ -126,9 +126,10 @@ def flip(values: np.ndarray) -> bool:
 
 def stretch(values: np.ndarray, axis: int) -> bool:
     """Whether a scaling or a shear along the axis, which counts after the draws, would halve the spread."""
-    matrices = np.moveaxis(values, axis + 1, -1).reshape(len(values), -1, values.shape[axis + 1])
-    if np.isnan(values).any() or matrices.shape[1] < 2 * matrices.shape[2] + 1:
+    values, columns = _complete(values), values.shape[axis + 1]
+    if not len(values) or values[0].size <= 2 * columns**2:
         return False
+    matrices = np.moveaxis(values, axis + 1, -1).reshape(len(values), -1, columns)
     mean = matrices.mean(axis=0)
     residuals = matrices - mean @ (np.linalg.pinv(mean) @ matrices)
     freedom = 1 - matrices.shape[2] / matrices.shape[1]
@@ -141,7 +142,8 @@ def rotated(values: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
     The whole draw counts as one column too, which can only change its sign. No rotation is a symmetry that
     makes an entry far less steady: the prior holds that entry in place.
     """
-    if np.isnan(values).any() or not (values < 0).any():
+    values = _complete(values)
+    if not (values < 0).any():
         return []
     size, turned = values[0].size, []
     axes = [axis for axis in range(1, values.ndim) if 1 < values.shape[axis] <= min(LONGEST_AXIS, size**0.5)]
@@ -160,6 +162,12 @@ def rotated(values: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
 def spread(values: np.ndarray) -> float:
     """The root of the mean variance of the entries."""
     return float(np.sqrt(np.nan_to_num(values).var(axis=0).mean()))
+
+
+def _complete(values: np.ndarray) -> np.ndarray:
+    """The draws in which nothing is missing; none, unless most are such."""
+    is_complete = ~np.isnan(values).reshape(len(values), -1).any(axis=1)
+    return values[is_complete & (is_complete.mean() > 0.5)]
 
 
 def _columns(values: np.ndarray) -> np.ndarray:
