@@ -68,8 +68,8 @@ def solve(problems: Sequence[Problem], method: Method, options: MethodOptions) -
         outcomes, search = [], nothing.search
     target = options.reference if takes_target(method, problems[0].mixture, options) else None
     if (turned := with_factors(problems[0], outcomes, search, target)) is not None:
-        outcomes, search = turned, _search(turned, method)
-        if has_false_mixture(outcomes, search):
+        before, outcomes, search = search, turned, _search(turned, method)
+        if has_false_mixture(outcomes, before, search):
             outcomes = [replace(outcomes[1], problem=problems[0])]
             search = _search(outcomes, method)
     elif not outcomes:

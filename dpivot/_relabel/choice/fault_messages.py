@@ -22,21 +22,14 @@ HOW_TO_STATE = (
 def warnings_for(faulty: Sequence[Decision], decisions: Sequence[Decision]) -> list[RunWarning]:
     """One warning for each kind of fault, for the variables that passed through and for the others."""
     by_kind: dict[tuple[Fault, bool], list[Decision]] = defaultdict(list)
-    for decision in faulty:
+    meaningless = [each for each in faulty if _hangs_on_rotation(each)]
+    for decision in (each for each in faulty if each not in meaningless):
         assert decision.fault is not None
         by_kind[decision.fault, bool(decision.candidate)].append(decision)
-    warnings = []
+    warnings = [_meaningless(meaningless)] if meaningless else []
     for (fault, is_relabelled), alike in by_kind.items():
         names = tuple(member for each in alike for member in each.subject.members)
         text = _text(fault, is_relabelled, listing(names, MOST_NAMES))
-        turns = {each.turn for each in alike[0].scores.sample.transformations}
-        if Turn.ROTATION in turns and fault.test is Test.LABELLING and not is_relabelled:
-            text = (
-                f"The values of {listing(names, MOST_NAMES)} depend on the raw rotation, but do not turn "
-                "with the factors, as a variance or a square does not. They have no meaning beside the "
-                "rotated draws, and were passed through. Compute them again from the result; `--no-permute "
-                "NAME` ends this warning."
-            )
         labellings = {step.labelling for each in alike for step in each.candidate}
         moved = [each for each in decisions if any(step.labelling in labellings for step in each.candidate)]
         others = [member for each in moved for member in each.subject.members if member not in names]
@@ -44,6 +37,23 @@ def warnings_for(faulty: Sequence[Decision], decisions: Sequence[Decision]) -> l
             text += f" The same permutations were applied to {listing(others, MOST_NAMES)}."
         warnings.append(RunWarning(text, names, str(fault)))
     return warnings
+
+
+def _hangs_on_rotation(decision: Decision) -> bool:
+    """Whether a variable that fails as it is has an entry for each of some rotated factors."""
+    factors = {each.groups for each in decision.scores.sample.transformations if each.turn is Turn.ROTATION}
+    return not decision.candidate and not factors.isdisjoint(decision.subject.shape)
+
+
+def _meaningless(decisions: Sequence[Decision]) -> RunWarning:
+    names = tuple(member for each in decisions for member in each.subject.members)
+    text = (
+        f"The values of {listing(names, MOST_NAMES)} are not steady, and do not turn with the factors. If "
+        "they belong to those, as a variance or a square does, they have no meaning after a rotation: "
+        "compute them again from the result. If not, the sampler has not mixed, or they belong to a mixture. "
+        "They were passed through as they are; `--no-permute NAME` ends this warning."
+    )
+    return RunWarning(text, names, "it does not turn with the factors")
 
 
 def remedy_for(symmetry: Symmetry) -> str:

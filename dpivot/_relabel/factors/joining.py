@@ -52,18 +52,23 @@ def with_factors(
     return with_common_draws([*outcomes, Outcome(problem, relabelling, count_draws(problem, relabelling))])
 
 
-def has_false_mixture(outcomes: Sequence[Outcome], search: RuleSearch) -> bool:
-    """Whether a mixture that was found without labels explains nothing once the factors are turned too."""
-    if (
-        len(outcomes) < 2
-        or outcomes[0].problem.counted is not None
-        or stated_rules(outcomes[0].problem.mixture)
-    ):
+def has_false_mixture(outcomes: Sequence[Outcome], before: RuleSearch, after: RuleSearch) -> bool:
+    """Whether a mixture that was found without labels was only a rough match of the factors.
+
+    The searches are those before and after the factors were turned too. Any order helps a little with
+    what a rotation mends, and sorts what depends on it.
+    """
+    problem = outcomes[0].problem
+    if len(outcomes) < 2 or problem.counted is not None or stated_rules(problem.mixture):
         return False
-    return not any(
-        each.is_evident and not each.fault and any(step.labelling == 0 for step in each.candidate)
-        for each in search.decisions
+    moved = {each.subject.name for each in before.proposals if each.is_evident}
+    sound = [each for each in after.decisions if each.is_evident and not each.fault]
+    own, turned = (
+        {each.subject.name for each in sound if any(step.labelling == number for step in each.candidate)}
+        for number in (0, 1)
     )
+    changes = np.diff(after.sample.transformations[0].kinds)[np.diff(after.sample.chains) == 0]
+    return not own or bool(changes.any() and moved & (turned - own) and not _has_weights(before))
 
 
 def _has_weights(search: RuleSearch) -> bool:
