@@ -12,7 +12,8 @@ from dpivot._api.relabel import relabel
 from dpivot._api.result import Result
 from dpivot._diagnostics.display import variable_roles
 from dpivot._diagnostics.groups import pivot_names, staying_lines
-from dpivot._diagnostics.verdict import Diagnostics, diagnose, fact_lines, unsettled
+from dpivot._diagnostics.verdict import Diagnostics, diagnose, fact_lines, switching, unsettled
+from dpivot._diagnostics.vocabulary import vocabulary_of
 from dpivot._errors import listing
 from dpivot._formatting import cell, counted, plain
 from dpivot._store.export.csv import as_text
@@ -70,7 +71,7 @@ class Overview:
         width = min(48, max(len(name) for name, _ in roles))
         lines += [f"  {name:{width}}  {role}" for name, role in roles]
         if elsewhere := [name for name in info["permuted"] if "/" in name and name not in unsettled(info)]:
-            lines.append(f"  Also permuted: {listing(elsewhere)}")
+            lines.append(f"  Also {'aligned' if 'factors' in info else 'permuted'}: {listing(elsewhere)}")
         return lines
 
     def labelling_lines(self) -> list[str]:
@@ -83,9 +84,14 @@ class Overview:
             ]
         lines = []
         for name, view in self.record.labellings().items():
-            lines.append(f"Labelling {name}, of {counted(view.info['input']['units'] or 0, 'unit')}:")
-            facts = fact_lines(self.diagnostics.labellings[name])
-            lines += [f"  {line}" for line in (_method_line(view), *staying_lines(view.info), *facts)]
+            part, units = self.diagnostics.labellings[name], counted(view.info["input"]["units"] or 0, "unit")
+            if not vocabulary_of(view.info).is_mixture:
+                lines += [_method_line(view), f"  {switching(part)}"]
+                continue
+            lines.append(f"Labelling {name}, of {units}:" if name else "The mixture:")
+            lines += [
+                f"  {line}" for line in (_method_line(view), *staying_lines(view.info), *fact_lines(part))
+            ]
         return lines
 
     def r_hat_lines(self) -> list[str]:
@@ -122,7 +128,10 @@ class Overview:
 
 def _method_line(record: Record) -> str:
     info, pivots = record.info, record.array("pivots")
-    details, groups = info["details"], counted(info["groups"], "group")
+    details, words = info["details"], vocabulary_of(info)
+    groups = words.outcome(info["groups"])
+    if not words.is_mixture:
+        return f"{groups}. The loadings are in {listing(map(plain, info['factors']['loadings']))}."
     if pivots is not None:
         how = ", ".join(f"{key} {details[key]}" for key in ("partition", "criterion") if key in details)
         units = listing(pivot_names(pivots.tolist()), MOST_PIVOTS)

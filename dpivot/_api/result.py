@@ -89,7 +89,8 @@ class Result:
 
         Most models have one labelling. A block model has two, for its rows and its columns. `pivots`,
         `membership`, `relabelling` and the plots are about the first, unless another is chosen here, as in
-        ``result.labellings["col"].membership``. Without allocations, the name is "".
+        ``result.labellings["col"].membership``. Without allocations, the name is "". Factors that a model has
+        beside a mixture are a further labelling, named "factors".
         """
         return {name: self._same_draws(self._record, name) for name in self._record.labellings()}
 
@@ -100,7 +101,12 @@ class Result:
 
     @cached_property
     def relabelling(self) -> xr.Dataset:
-        """How each draw and unit was relabelled: ``status``, ``permutation``, ``partition`` and more."""
+        """How each draw and unit was relabelled: ``status``, ``permutation``, ``partition`` and more.
+
+        Factors also have ``signs``: factor g of a draw is ``signs[draw, g]`` times the raw factor
+        ``permutation[draw, g]``. Or they have ``rotation``: a draw's loadings are its raw loadings, with a
+        column for each factor, times the matrix ``rotation[draw]``.
+        """
         return self._labelling.dataset(RELABELLING)
 
     def summary(self, var_names: Names | None = None) -> pd.DataFrame:

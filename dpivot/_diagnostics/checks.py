@@ -16,6 +16,7 @@ from dpivot._chain.sampling import together
 from dpivot._clustering.partitions.registry import needs_draws
 from dpivot._diagnostics.counts import steps
 from dpivot._diagnostics.groups import Entry, exchangeable, groups_along, selections
+from dpivot._diagnostics.vocabulary import vocabulary_of
 from dpivot._errors import listing
 from dpivot._formatting import cell, counted, percent, plain
 from dpivot._options import MethodOptions, as_list
@@ -299,8 +300,9 @@ def unmixed(record: Record, estimates: pd.DataFrame) -> str | None:
     owners, states = [_variable_of(record, row) for row in high.index], record.info.get("states", {})
     is_new = [states.get(name) != "doubtful" for name in owners]
     text = (
-        f"R-hat is still above {margins.R_HAT} after relabelling for {listing(map(plain, high.index), 4)} "
-        f"(up to {cell('r_hat', high.max())}). Sample for longer or raise `--burn-in`."
+        f"R-hat is still above {margins.R_HAT} after {vocabulary_of(record.info).process} for "
+        f"{listing(map(plain, high.index), 4)} (up to {cell('r_hat', high.max())}). "
+        "Sample for longer or raise `--burn-in`."
     )
     for name in dict.fromkeys(compress(owners, is_new)):
         if (axis := _axis_to_permute(record, name)) is not None:
@@ -320,6 +322,8 @@ def _axis_to_permute(record: Record, name: str) -> int | None:
     """An axis as long as the components, of a variable that was passed through and that no option names."""
     info, excluded = record.info, record.info.get("settings", {}).get("no_permute", [])
     if name in moved_names(info) or name in as_list(excluded) or "labellings" in info:
+        return None
+    if not vocabulary_of(info).is_mixture:
         return None
     components, shape = info["input"].get("components", info["groups"]), record.posterior[name].shape
     return shape.index(components) if components in shape else None

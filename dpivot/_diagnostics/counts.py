@@ -52,11 +52,14 @@ class DrawCounts(NamedTuple):
 
 def count_fates(record: Record, engine: Engine) -> DrawCounts:
     """One pass over the section ``relabelling``. `occupied` is empty for a chain without allocations."""
-    names = [name for name in ("status", "permutation", "occupied") if name in record.relabelling]
+    names = [name for name in ("status", "permutation", "signs", "occupied") if name in record.relabelling]
     variables = {name: record.relabelling[name].variable for name in names}
     totals = engine.sweep(COUNTING_SWITCHES.title, partial(_count_blocks, chain_starts(record)), variables)
     table = totals["table"]
     _add_switches(table, totals["ends"])
+    if "rotation" in record.relabelling:  # every draw has its own
+        table[:, -2] = table[:, Status.KEPT]
+        table[:, -1] = np.maximum(table[:, Status.KEPT] - 1, 0)
     chains = {
         chain["name"]: {
             "draws": chain["draws"],
@@ -83,6 +86,8 @@ def _count_blocks(starts: np.ndarray, blocks: Iterator[Block]) -> Tally:
     ends, occupied = [], Counter[int]()
     for block in blocks:
         status, permutation = block["status"], block["permutation"]
+        if "signs" in block.variables:  # a flipped component counts as another one
+            permutation = np.where(block["signs"] < 0, ~permutation, permutation)
         edges = starts.clip(block.start, block.stop) - block.start
         ends.append(np.empty((0, 2, 1 + permutation.shape[1]), np.int64))
         for chain in np.flatnonzero(np.diff(edges)):

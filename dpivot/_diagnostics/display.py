@@ -8,6 +8,7 @@ from html import escape
 from dpivot._chain.variable import Variable
 from dpivot._diagnostics.groups import pivot_names, staying_lines
 from dpivot._diagnostics.verdict import unsettled
+from dpivot._diagnostics.vocabulary import vocabulary_of
 from dpivot._errors import listing
 from dpivot._formatting import counted, percent, plain, with_state
 from dpivot._model.interpret import Model
@@ -63,15 +64,16 @@ def _chain(model: Model) -> tuple[Facts, Facts]:
 def _result(record: Record, verdict: str, warnings: Sequence[str]) -> tuple[Facts, Facts]:
     info = record.info
     draws, chains = sum(chain["draws"] for chain in info["chains"]), counted(len(info["chains"]), "chain")
-    views = {
-        f" of {name}" if "labellings" in info else "": view for name, view in record.labellings().items()
-    }
+    views = [
+        (f" of {name}" if name and "labellings" in info else "", view)
+        for name, view in record.labellings().items()
+    ]
     facts = [
         ("method", info["method"]),
-        *((f"groups{which}", str(view.info["groups"])) for which, view in views.items()),
+        *(_count(view.info, which) for which, view in views),
         ("kept", f"{len(record):,} of {draws:,} draws ({percent(len(record), draws)}) in {chains}"),
     ]
-    for which, view in views.items():
+    for which, view in views:
         if (pivots := view.array("pivots")) is not None:
             facts.append((f"pivots{which}", listing(pivot_names(pivots.tolist()), 20)))
         facts += [(f"fixed{which}", line) for line in staying_lines(view.info)]
@@ -79,6 +81,11 @@ def _result(record: Record, verdict: str, warnings: Sequence[str]) -> tuple[Fact
     facts += [("warning", " ".join(map(str.strip, for_python(text).split("\n")))) for text in warnings]
     facts.append(("next", ".summary(), .diagnostics(), .to_arviz(), dpivot.report(), dpivot.plots"))
     return facts, variable_roles(record)
+
+
+def _count(info: Info, which: str) -> tuple[str, str]:
+    words = vocabulary_of(info)
+    return f"{words.noun}s{which if words.is_mixture else ''}", f"{info['groups']}{words.aligned_by}"
 
 
 def variable_roles(record: Record, most: int = MOST_VARIABLES) -> Facts:
@@ -89,7 +96,10 @@ def variable_roles(record: Record, most: int = MOST_VARIABLES) -> Facts:
     info = record.info
     roles = _roles(info)
     if "labellings" in info:
-        by_labelling = [(name, _roles(view.info)) for name, view in record.labellings().items()]
+        by_labelling = [
+            (vocabulary_of(view.info).name(name), _roles(view.info))
+            for name, view in record.labellings().items()
+        ]
         roles = {
             key: "; ".join(f"{each[key]} by {name}" for name, each in by_labelling if key in each)
             for key in roles
@@ -118,9 +128,14 @@ def _roles(info: Info) -> dict[str, str]:
     roles = {name: f"permuted on {named_axes(axes)}" for name, axes in info["permuted"].items() if axes}
     roles |= _member_roles(info.get("composites", {}), "permuted as a component")
     by_rules: dict[str, dict[str, None]] = {}
+    factors = info.get("factors")
+    is_reordered = factors is not None and (factors["of_components"] or factors["undone"] != "signs")
     for rule in info.get("rules", {}).values():
+        role = (
+            f"permuted and {rule['role']}" if is_reordered and rule.get("turn") == "signs" else rule["role"]
+        )
         for member in rule["members"]:
-            by_rules.setdefault(member, {})[rule["role"]] = None
+            by_rules.setdefault(member, {})[role] = None
     return roles | {member: "; ".join(each) for member, each in by_rules.items()}
 
 

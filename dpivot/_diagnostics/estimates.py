@@ -9,10 +9,12 @@ from math import prod
 import numpy as np
 import pandas as pd
 
-from dpivot._chain.sampling import evenly, in_windows
+from dpivot._chain.sampling import evenly, in_windows, read_at
 from dpivot._diagnostics.convergence import Convergence, convergence
 from dpivot._diagnostics.dropped import add_all_draws
 from dpivot._diagnostics.passes import SUMMARISING
+from dpivot._diagnostics.unaligned import unaligned
+from dpivot._diagnostics.vocabulary import vocabulary_of
 from dpivot._engine.passes import Block, Engine, Tally
 from dpivot._errors import listing
 from dpivot._formatting import percent
@@ -29,7 +31,7 @@ MOST_ROWS = 200
 # A larger variable is not read whole for the sake of its first rows.
 LARGEST_CUT = 10_000
 QUANTILE_DRAWS, QUANTILE_VALUES, LEAST_QUANTILE_DRAWS = 50_000, 8_000_000, 100
-MIXING_ROWS, MIXING_VALUES = 1_000, 1_000_000
+MIXING_ROWS, MIXING_VALUES, LEAST_MIXING_DRAWS = 1_000, 1_000_000, 100
 
 
 def estimates(
@@ -69,6 +71,7 @@ def estimates(
         if mixing:
             edges = np.searchsorted(samples["runs"](), np.cumsum([0, *lengths]))
             mixing_notes = _add_mixing(frame, record, sizes, totals["runs"], edges, is_quick=not ess)
+            mixing_notes += _add_worked_back(frame, record, sizes, engine, is_quick=not ess)
             notes += mixing_notes if ess else []
         notes += add_all_draws(frame, record, sizes)
     if mixing and not ess:
@@ -184,7 +187,7 @@ def _add_mixing(
 ) -> list[str]:
     after = convergence(runs, edges, is_quick)
     frame.iloc[: runs.shape[1], frame.columns.get_indexer(["r_hat", "ess"])] = np.c_[after.r_hat, after.ess]
-    notes = _mixing_notes("after relabelling", after, len(record), len(edges) - 1)
+    notes = _mixing_notes(f"after {vocabulary_of(record.info).process}", after, len(record), len(edges) - 1)
     if len(frame) > MIXING_ROWS:
         notes.append(f"R-hat and ESS are given for the first {MIXING_ROWS:,} rows.")
     rows: list[int] = []
@@ -208,6 +211,25 @@ def _add_mixing(
             notes.append("ESS is higher before because frequent switching makes raw draws look independent.")
     if after.chains == 1:
         notes.append("With one chain, R-hat compares its quarters.")
+    return notes
+
+
+def _add_worked_back(
+    frame: pd.DataFrame, record: Record, sizes: Mapping[str, int], engine: Engine, is_quick: bool
+) -> list[str]:
+    """R-hat and ESS before, for loadings and scores that are too large for the sample of raw draws."""
+    starts, notes, start = chain_starts(record), [], 0
+    lengths, columns = np.diff(starts).tolist(), frame.columns.get_indexer(["r_hat_before", "ess_before"])
+    for name, size in sizes.items():
+        rows = min(size, MIXING_ROWS - start)
+        if rows > 0 and raw_values(record, name) is None and (raw := unaligned(record, name)) is not None:
+            most = max(LEAST_MIXING_DRAWS * len(lengths), MIXING_VALUES // prod(raw.shape))
+            positions = in_windows(lengths, min(MOST_DRAWS, most), windows_per_chain(len(lengths)))
+            [values] = engine.map(SUMMARISING.title, read_at, [raw], positions, np.arange(rows))
+            before = convergence(values, np.searchsorted(positions, starts), is_quick)
+            frame.iloc[start : start + rows, columns] = np.c_[before.r_hat, before.ess]
+            notes += _mixing_notes(f"of {name} before", before, len(record), len(lengths))
+        start += size
     return notes
 
 

@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from dpivot._diagnostics import checks
 from dpivot._diagnostics.checks import few_kept
 from dpivot._diagnostics.counts import REASONS, count_fates, worst_collision
+from dpivot._diagnostics.vocabulary import vocabulary, vocabulary_of
 from dpivot._engine.passes import Engine
 from dpivot._errors import listing
 from dpivot._formatting import counted, percent, plain
 from dpivot._spelling import for_command_line, for_python, marked_again
-from dpivot._store.info import Info
+from dpivot._store.info import FactorInfo, Info
 from dpivot._store.record import Record
 
 if TYPE_CHECKING:
@@ -38,6 +39,7 @@ class Diagnostics:
         The ``draws`` read and ``kept``; those dropped for ``more_components``, ``fewer_components`` and
         ``pivots_collide``; the kept draws that all units ``assigned``, that relabelling ``moved``, and
         whose permutation differs from that of the chain's previous kept draw (``switches``).
+        Other signs count as another permutation. With a rotation, every draw moves and switches.
     chains : dict
         The same counts for each chain, by its name.
     collision : dict or None
@@ -50,6 +52,9 @@ class Diagnostics:
     states : dict of str to str
         For each variable: "aligned", "unchanged", "doubtful" or "not examined". Variables outside the
         posterior are named like ``"section/name"``. Empty for a result that was stored without states.
+    factors : dict or None
+        Where the counts are also about signs or a rotation: what was ``undone``, the ``count`` of factors,
+        the names of the ``loadings``, and whether the factors are a mixture's groups (``of_components``).
 
     Examples
     --------
@@ -67,6 +72,7 @@ class Diagnostics:
     occupied: dict[int, int]
     labellings: dict[str, Diagnostics] = field(default_factory=dict)
     states: dict[str, str] = field(default_factory=dict)
+    factors: FactorInfo | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as JSON has them: ``chains`` is a list, in which each chain also has its ``name``."""
@@ -76,11 +82,13 @@ class Diagnostics:
             "occupied": {str(number): draws for number, draws in self.occupied.items()},
             "labellings": {name: each.to_dict() for name, each in self.labellings.items()},
         }
-        return {key: value for key, value in fields.items() if value or key not in ("labellings", "states")}
+        optional = ("labellings", "states", "factors")
+        return {key: value for key, value in fields.items() if value or key not in optional}
 
     def __str__(self) -> str:
         warnings = (f"Warning: {for_python(marked_again(each))}" for each in self.warnings)
-        return "\n".join([self.verdict, *fact_lines(self), *warnings])
+        of_factors = [switching(each) for each in list(self.labellings.values())[1:] if each.factors]
+        return "\n".join([self.verdict, *fact_lines(self), *of_factors, *warnings])
 
 
 class Checked(NamedTuple):
@@ -105,13 +113,15 @@ def check(record: Record, estimates: pd.DataFrame, engine: Engine, of_run: Seque
     first, *others = parts.values()
     has_modes = any(part.has_modes for part in parts.values())
     of_labellings = list(first.warnings)
-    outcome = counted(info["groups"], "group")
+    outcome = vocabulary_of(info).outcome(info["groups"])
     if others:
         of_labellings = [
-            f"Labelling {plain(name)}: {warning}" for name, part in parts.items() for warning in part.warnings
+            f"Labelling {plain(name)}: {warning}" if name else warning
+            for name, part in parts.items()
+            for warning in part.warnings
         ]
         outcome = " and ".join(
-            f"{counted(view.info['groups'], 'group')} for {plain(name)}" for name, view in views.items()
+            vocabulary_of(view.info).outcome(view.info["groups"], name) for name, view in views.items()
         )
     # The warnings of the run come first, since they name variables that may be wrong.
     texts = [
@@ -158,17 +168,22 @@ class _Part(NamedTuple):
 def _check_labelling(record: Record, estimates: pd.DataFrame, engine: Engine) -> _Part:
     chains, occupied = count_fates(record, engine)
     counts = {key: sum(each[key] for each in chains.values()) for key in next(iter(chains.values()))}
-    of_modes = (checks.lagging_chains(chains), checks.clashing_chains(record))
-    texts = (
-        checks.many_assigned(record.info, counts),
-        checks.rare_groups(record.info, occupied),
-        *of_modes,
-        checks.overlapping_groups(record, estimates),
-    )
+    info, words = record.info, vocabulary_of(record.info)
+    of_modes, texts = [], []
+    if words.is_mixture:
+        of_modes = [checks.lagging_chains(chains), checks.clashing_chains(record)]
+        texts = [
+            checks.many_assigned(info, counts),
+            checks.rare_groups(info, occupied),
+            *of_modes,
+            checks.overlapping_groups(record, estimates),
+        ]
     warnings = tuple(filter(None, texts))
-    verdict = _verdict(counts, counted(record.info["groups"], "group"), len(warnings), {})
+    verdict = _verdict(counts, words.outcome(info["groups"]), len(warnings), {})
     spelt = tuple(map(for_command_line, warnings))
-    diagnostics = Diagnostics(verdict, spelt, counts, chains, worst_collision(record), occupied)
+    diagnostics = Diagnostics(
+        verdict, spelt, counts, chains, worst_collision(record), occupied, factors=info.get("factors")
+    )
     return _Part(diagnostics, warnings, any(of_modes))
 
 
@@ -250,10 +265,11 @@ def fact_lines(diagnostics: Diagnostics, most_chains: int = 8) -> list[str]:
 
 def switching(diagnostics: Diagnostics) -> str:
     switches, moved = diagnostics.counts["switches"], diagnostics.counts["moved"]
+    words, draws = vocabulary(diagnostics.factors), counted(moved, "draw")
+    if words.switching is None:
+        return f"Each draw was turned to {words.common} by a rotation of its own"
     if switches:
-        return (
-            f"Labels switched {counted(switches, 'time')} between kept draws; {counted(moved, 'draw')} moved"
-        )
+        return f"{words.switching} switched {counted(switches, 'time')} between kept draws; {draws} moved"
     if moved:
-        return f"Labels never switched within a chain; {counted(moved, 'draw')} moved to a common order"
-    return "Labels never switched between kept draws"
+        return f"{words.switching} never switched within a chain; {draws} moved to {words.common}"
+    return f"{words.switching} never switched between kept draws"

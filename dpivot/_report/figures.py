@@ -5,6 +5,7 @@ from __future__ import annotations
 import warnings
 from base64 import b64encode
 from collections.abc import Callable
+from functools import partial
 from io import BytesIO
 from itertools import islice
 
@@ -20,6 +21,7 @@ from dpivot._diagnostics.verdict import Diagnostics
 from dpivot._report.markup import Html, tag
 from dpivot._store.record import Record
 from dpivot.plots._clusters import cluster_counts
+from dpivot.plots._loadings import has_before
 from dpivot.plots._order import observed
 from dpivot.plots._series import Series, parameter_names, series
 from dpivot.plots._style import record_of
@@ -84,21 +86,29 @@ def shown_series(record: Record) -> list[Series]:
 
 
 def parameter_figures(result: Result, chosen: Series) -> list[Html]:
-    """Traces, then densities. Before and after have one scale, or the narrowing would not show."""
+    """Traces, then densities."""
     images = []
-    times = (True, False) if chosen.has_before(record_of(result)) else (False,)
     for plot, limit in ((plots.trace, "ylim"), (plots.density, "xlim")):
-        with style.context("default"):
-            pair = [
-                plot(result, chosen.name, index=chosen.index, before=each, ax=_axes(2.7)) for each in times
-            ]
-            limits = np.array([getattr(ax, f"get_{limit}")() for ax in pair])
-            for ax in pair:
-                ax.set(**{limit: (limits.min(), limits.max())})
-                images.append(
-                    tag("figure", _image(ax, f"{ax.get_title()}: {plot.__name__} of {chosen.title}"))
-                )
+        draw = partial(plot, result, chosen.name, index=chosen.index)
+        subject = f"{plot.__name__} of {chosen.title}"
+        images += _pair(draw, chosen.has_before(record_of(result)), limit, 2.7, subject)
     return images
+
+
+def loadings_figures(result: Result) -> list[Html]:
+    return _pair(partial(plots.loadings, result), has_before(result), "xlim", 4.8, "loadings")
+
+
+def _pair(
+    plot: Callable[..., Axes], with_before: bool, limit: str, height: float, subject: str
+) -> list[Html]:
+    """Before and after have one scale, or the narrowing would not show."""
+    with style.context("default"):
+        pair = [plot(before=each, ax=_axes(height)) for each in ((True, False) if with_before else (False,))]
+        limits = np.array([getattr(ax, f"get_{limit}")() for ax in pair])
+        for ax in pair:
+            ax.set(**{limit: (limits.min(), limits.max())})
+        return [tag("figure", _image(ax, f"{ax.get_title()}: {subject}")) for ax in pair]
 
 
 def _figure(plot: Callable[[Axes], Axes], caption: str, height: float) -> Html:

@@ -15,12 +15,19 @@ from dpivot._diagnostics.counts import REASONS, steps
 from dpivot._diagnostics.display import variable_roles
 from dpivot._diagnostics.estimates import estimates
 from dpivot._diagnostics.groups import pivot_names, staying_lines
-from dpivot._diagnostics.verdict import Diagnostics, diagnose, fact_lines, unsettled
+from dpivot._diagnostics.verdict import Diagnostics, diagnose, fact_lines, switching, unsettled
+from dpivot._diagnostics.vocabulary import Vocabulary, vocabulary_of
 from dpivot._engine.passes import Engine
 from dpivot._errors import listing
 from dpivot._formatting import HEADINGS, cell, counted, percent
 from dpivot._report.clusters import stored_clusters_section
-from dpivot._report.figures import draw_figures, parameter_figures, shown_series, unit_figures
+from dpivot._report.figures import (
+    draw_figures,
+    loadings_figures,
+    parameter_figures,
+    shown_series,
+    unit_figures,
+)
 from dpivot._report.markup import (
     MOST_ROWS,
     Html,
@@ -43,15 +50,17 @@ def page(record: Record) -> str:
     names = [
         str(file).replace("\\", "/").rsplit("/", 1)[-1] for file in record.info["input"].get("files", ())
     ]
-    title = f"Relabelling of {listing(names, 3)}" if names else "Relabelling"
+    words = vocabulary_of(record.info)
+    title = words.process.capitalize() + (f" of {listing(names, 3)}" if names else "")
     sections = [
         _verdict(diagnostics, _command_to_replace(record), bool(unsettled(record.info))),
-        _estimates(frame),
+        _estimates(frame, words),
     ]
     for name, result in Result(record).labellings.items():
         part = diagnostics.labellings.get(name, diagnostics)
         sections += [
-            _draws(result, part),
+            _draws(result, part) if vocabulary_of(record_of(result).info).is_mixture else Html(),
+            _loadings(result, part),
             _groups(result),
             stored_clusters_section(record_of(result), part.occupied),
             _parameters(result),
@@ -77,7 +86,7 @@ def _verdict(diagnostics: Diagnostics, command: list[str], is_unsettled: bool) -
     )
 
 
-def _estimates(frame: pd.DataFrame) -> Html:
+def _estimates(frame: pd.DataFrame, words: Vocabulary) -> Html:
     if frame.empty:
         return section("Estimates", remarks(frame.attrs["notes"])) if frame.attrs["notes"] else Html()
     rows = [
@@ -86,8 +95,8 @@ def _estimates(frame: pd.DataFrame) -> Html:
     ]
     headings = ["", *(" ".join(HEADINGS[column]).strip() for column in frame)]
     guide = (
-        "R-hat near 1 says that the chains agree, and ESS is the bulk effective sample size. Label switching "
-        "can spoil both before relabelling; what remains after it is the sampler's own."
+        "R-hat near 1 says that the chains agree, and ESS is the bulk effective sample size. "
+        f"{words.fault} can spoil both before {words.process}; what remains after it is the sampler's own."
     )
     hint = tag("p", "Scroll the table sideways for R-hat and ESS.", class_="note narrow")
     return section("Estimates", hint, table(headings, rows), remarks([guide, *frame.attrs["notes"]]))
@@ -125,6 +134,22 @@ def _chains(diagnostics: Diagnostics) -> Html:
         for name, each in diagnostics.chains.items()
     ]
     return long_table(["chain", "draws", "kept", *(key.replace("_", " ") for key in keys)], rows, "chains")
+
+
+def _loadings(result: Result, diagnostics: Diagnostics) -> Html:
+    if diagnostics.factors is None:
+        return Html()
+    words = vocabulary_of(record_of(result).info)
+    guide = (
+        f"Each point is a posterior mean, with its 90% interval. Before {words.process}, draws that disagree "
+        "cancel: the means shrink towards zero, and the intervals are too wide."
+    )
+    return section(
+        "Loadings",
+        "" if words.is_mixture else tag("p", f"{switching(diagnostics)}."),
+        remarks([guide]),
+        tag("div", *loadings_figures(result), class_="figures"),
+    )
 
 
 def _groups(result: Result) -> Html:
@@ -170,9 +195,11 @@ def _parameters(result: Result) -> Html:
         join(tag("h3", each.title), tag("div", *parameter_figures(result, each), class_="figures"))
         for each in shown_series(record_of(result))
     ]
-    guide = (
-        "Before, a colour is a raw label, and jumps where labels switch. After, each should keep to one band."
+    words = vocabulary_of(record_of(result).info)
+    moves = (
+        f"jumps where {words.switching.lower()} switch" if words.switching else "drifts as the factors turn"
     )
+    guide = f"Before, a colour is a raw {words.raw_noun}, and {moves}. After, each should keep to one band."
     return section(titled("Before and after", result), remarks([guide]), *parts) if parts else Html()
 
 
@@ -183,7 +210,7 @@ def _settings(record: Record) -> Html:
     size = [counted(source["draws"], "draw"), counted(len(info["chains"]), "chain")]
     details = []
     for name, view in record.labellings().items():
-        which = f" of {name}" if "labellings" in info else ""
+        which = f" of {vocabulary_of(view.info).name(name)}" if "labellings" in info else ""
         if units := view.info["input"].get("units"):
             size.append(counted(units, "unit") + which)
         details += [

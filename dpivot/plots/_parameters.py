@@ -11,18 +11,19 @@ from matplotlib.colors import to_rgba_array
 from dpivot._api.result import Result
 from dpivot._chain.sampling import evenly
 from dpivot._diagnostics.counts import input_positions
+from dpivot._diagnostics.vocabulary import Vocabulary, vocabulary_of
 from dpivot._store.raw_sample import chain_starts
 from dpivot.plots._series import Series, is_moved, series
 from dpivot.plots._style import (
     INK,
     MUTED,
     axes,
+    before_or_after,
     colour,
     group_legend,
     label,
     record_of,
     short,
-    titled,
     whole_numbers,
 )
 
@@ -39,7 +40,7 @@ def trace(
     before: bool = False,
     ax: Axes | None = None,
 ) -> Axes:
-    """Plot a parameter along the draws, one colour for each group.
+    """Plot a parameter along the draws, one colour for each group or factor.
 
     Chains stand end to end. At most 2,000 draws are shown, and the axis leaves out far outliers.
 
@@ -101,8 +102,8 @@ def trace(
     ax.set_xlim(-0.5 - edges[-1] / 200, edges[-1] * 1.005)
     ax.set_ylim(low - (high - low) / 25, high + (high - low) / 25)
     whole_numbers(ax, ticks=4)
-    _legend(ax, chosen, values, before)
-    return label(ax, titled(_title(before), result), along, short(chosen.title))
+    _legend(ax, chosen, values, before, vocabulary_of(record.info))
+    return label(ax, before_or_after(before, result), along, short(chosen.title))
 
 
 def density(
@@ -113,7 +114,9 @@ def density(
     before: bool = False,
     ax: Axes | None = None,
 ) -> Axes:
-    """Plot a histogram of a parameter for each group, from at most 20,000 draws and without far outliers.
+    """Plot a histogram of a parameter for each group or factor, from at most 20,000 draws.
+
+    Far outliers are left out.
 
     Parameters
     ----------
@@ -156,8 +159,8 @@ def density(
         heights = np.histogram(column[np.isfinite(column)], edges)[0] / (present * (edges[1] - edges[0]))
         ax.stairs(heights, edges, fill=True, color=each, alpha=0.25, linewidth=0)
         ax.stairs(np.where(heights > 0, heights, np.nan), edges, color=each, linewidth=1.1)
-    _legend(ax, chosen, values, before)
-    return label(ax, titled(_title(before), result), short(chosen.title), "density")
+    _legend(ax, chosen, values, before, vocabulary_of(record.info))
+    return label(ax, before_or_after(before, result), short(chosen.title), "density")
 
 
 def _labelling_that_moves(result: Result, name: str | None) -> Result:
@@ -167,17 +170,13 @@ def _labelling_that_moves(result: Result, name: str | None) -> Result:
     return next((each for each in result.labellings.values() if is_moved(record_of(each), name)), result)
 
 
-def _title(before: bool) -> str:
-    return "Before relabelling" if before else "After relabelling"
-
-
 def _colours(chosen: Series, values: np.ndarray) -> list[str]:
     return [colour(group) for group in chosen.groups_of(values)] if chosen.by_group else [INK]
 
 
-def _legend(ax: Axes, chosen: Series, values: np.ndarray, before: bool) -> None:
+def _legend(ax: Axes, chosen: Series, values: np.ndarray, before: bool, words: Vocabulary) -> None:
     if chosen.by_group:
-        title = "label" if before else "group"
+        title = words.raw_noun if before else words.noun
         group_legend(ax, chosen.groups_of(values), "entry" if chosen.is_contrast else title)
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from dpivot._chain.sampling import evenly, in_windows, read_at
 from dpivot._diagnostics.groups import Entry, exchangeable, groups_along, selections
+from dpivot._diagnostics.vocabulary import vocabulary_of
 from dpivot._errors import InputError
 from dpivot._store.raw_sample import raw_values, stored
 from dpivot._store.record import Record
@@ -33,6 +34,7 @@ class Series:
     is_contrast: bool = False  # it may lack the reference group, so its entries are not numbered as groups
     entries: tuple[Entry, ...] = ()  # the scalar of each group, where a rule picks them one by one
     groups: tuple[int | None, ...] = ()  # the group of each relabelled entry
+    letter: str = "g"  # stands for any group in the title, as "f" does for any factor
 
     @property
     def by_group(self) -> bool:
@@ -45,8 +47,8 @@ class Series:
 
     @property
     def title(self) -> str:
-        parts = ["g"] if len(self.members) > 1 or self.entries else []
-        parts += map(str, self._place("g"))
+        parts = [self.letter] if len(self.members) > 1 or self.entries else []
+        parts += map(str, self._place(self.letter))
         return f"{self.name}[{', '.join(parts)}]" if parts else self.name
 
     def _place(self, component: object) -> list[object]:
@@ -174,15 +176,16 @@ def series(record: Record, name: str | None, index: int | Sequence[int] | None) 
     if kind == "flat":
         count = groups if shape[0] % groups == 0 else len(exchangeable(info))
         shape = tuple(count if axis in axes else shape[0] // count for axis in range(2))
-    elif composite or members != (name,) or not shape or kind == "labels":
+    elif composite or members != (name,) or not shape or kind in ("labels", "whole"):
         axes = ()
     free = tuple(size for axis, size in enumerate(shape) if axis not in axes)
     is_weight = len(composite) == 1 and len(exchangeable(info)) == 2
     length = 2 if is_weight else min((shape[axis] for axis in axes), default=len(members))
     along = () if kind == "contrast" else tuple(groups_along(info, name, length))
     place = _position(name, index, free)
+    letter = vocabulary_of(info).noun[0]
     return Series(
-        name, members, axes, free, place, is_weight, kind == "flat", kind == "contrast", groups=along
+        name, members, axes, free, place, is_weight, kind == "flat", kind == "contrast", (), along, letter
     )
 
 

@@ -12,6 +12,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from dpivot._api.result import Result
+from dpivot._diagnostics.vocabulary import vocabulary_of
 from dpivot._errors import InputError
 from dpivot._formatting import plain
 from dpivot._store.record import Record
@@ -54,7 +55,13 @@ def titled(title: str, result: Result) -> str:
     """The title, with the labelling that the plot is about if the result has several."""
     if "labellings" not in result._record.info:
         return title
-    return f"{title}: {short(result._labelling.info['input']['allocations'])}"
+    info = result._labelling.info
+    return f"{title}: {short(vocabulary_of(info).name(info['input']['allocations'] or ''))}"
+
+
+def before_or_after(before: bool, result: Result) -> str:
+    process = vocabulary_of(result._labelling.info).process
+    return titled(f"{'Before' if before else 'After'} {process}", result)
 
 
 def axes(ax: Axes | None) -> Axes:
