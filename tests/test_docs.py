@@ -13,6 +13,7 @@ import dpivot
 from tests.manual import reference
 from tests.manual.blocks import BLOCK, is_run, run_page, shows
 from tests.manual.fits import write_fit
+from tests.programs import run_python
 
 PROJECT = Path(__file__).parents[1]
 DOCS = PROJECT / "docs"
@@ -54,6 +55,17 @@ def test_the_code_runs_and_prints_what_is_shown(
             if Path(picture).exists():  # the page's own code drew it
                 shutil.copy(picture, page.parent)
     require_current(page, text)
+
+
+@pytest.mark.slow
+def test_the_guide_to_factor_models_holds_for_the_real_sampler(tmp_path):
+    model = next(BLOCK.finditer((DOCS / "guides" / "factor-models.md").read_text("utf-8")))["code"]
+    run_python("DPIVOT_PYMC_PYTHON", ["-c", model], tmp_path)
+    result = dpivot.relabel(tmp_path / "fit.nc")
+    assert "No check raised a warning. The result has 2 factors, aligned by rotation" in repr(result)
+    table = result.summary("Lambda")
+    assert list(table["mean"]) == pytest.approx([1.2, 0, 1, 0, 0.9, 0, 0, 0.9, 0, 0.8, 0, 0.7], abs=0.15)
+    assert table["sd"].max() < 0.1
 
 
 @pytest.mark.parametrize("name", reference.PAGES)

@@ -11,7 +11,7 @@ from dpivot._cli import chains, clusters, compare, inspect, relabel, results
 from dpivot._cli.help import Command, Program
 from dpivot._version import __version__
 
-ABOUT = """Undo label switching in MCMC chains of Bayesian mixture models.
+ABOUT = """Undo label switching, sign flips and rotations in MCMC chains of mixtures and factor models.
 
 dpivot COMMAND --help describes a command. The manual starts at docs/index.md in the source.
 

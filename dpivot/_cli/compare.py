@@ -74,10 +74,13 @@ def _as_json(comparison: xr.Dataset) -> dict[str, Any]:
 
 
 def _show(terminal: Terminal, comparison: xr.Dataset) -> None:
+    from dpivot._diagnostics.vocabulary import vocabulary
+
+    noun = vocabulary(comparison.attrs.get("factors")).noun
     names = [f"{number} {name}" for number, name in enumerate(comparison["relabeller"].values, start=1)]
     endings = zip(comparison["iterations"].values, comparison["converged"].values, strict=True)
     overview = {
-        "groups": [str(each) for each in comparison["groups"].values],
+        f"{noun}s": [str(each) for each in comparison["groups"].values],
         "kept": [percent(each) for each in comparison["kept_fraction"].values],
         "seconds": [f"{each:.2f}" for each in comparison["seconds"].values],
         "iterations": [f"{count or '-'}{'' if done else ', not converged'}" for count, done in endings],
@@ -91,7 +94,7 @@ def _show(terminal: Terminal, comparison: xr.Dataset) -> None:
         terminal.say("", "The same permutation, among the draws that both methods keep:", style="bold")
         terminal.say(*_table(names, agreed, terminal.out.width))
     if count := comparison.sizes["parameter"]:
-        terminal.say("", "Median (sd), with the groups numbered as by the first method:", style="bold")
+        terminal.say("", f"Median (sd), with the {noun}s numbered as by the first method:", style="bold")
         terminal.say(*_table(names, _estimates(comparison), terminal.out.width))
         if count > MOST_PARAMETERS:
             terminal.say(terminal.spelt(f"`--json` has all {count} parameters."))

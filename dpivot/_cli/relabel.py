@@ -27,7 +27,7 @@ def relabel(
     overwrite: flags.Overwrite = False,
     as_json: flags.AsJson = False,
 ) -> None:
-    """Undo the label switching in a chain, and store the result.
+    """Undo label switching, sign flips and rotations; store the result.
 
     Most chains need no option: dpivot finds the variables to permute, prints what it did, and asks where it
     cannot tell. The pivotal method drops the draws that its pivots cannot label, and says how many. After a

@@ -13,7 +13,7 @@ from dpivot._chain.sampling import evenly, in_windows, read_at
 from dpivot._diagnostics.convergence import Convergence, convergence
 from dpivot._diagnostics.dropped import add_all_draws
 from dpivot._diagnostics.passes import SUMMARISING
-from dpivot._diagnostics.unaligned import unaligned
+from dpivot._diagnostics.unaligned import in_runs, unaligned
 from dpivot._diagnostics.vocabulary import vocabulary_of
 from dpivot._engine.passes import Block, Engine, Tally
 from dpivot._errors import listing
@@ -31,7 +31,7 @@ MOST_ROWS = 200
 # A larger variable is not read whole for the sake of its first rows.
 LARGEST_CUT = 10_000
 QUANTILE_DRAWS, QUANTILE_VALUES, LEAST_QUANTILE_DRAWS = 50_000, 8_000_000, 100
-MIXING_ROWS, MIXING_VALUES, LEAST_MIXING_DRAWS = 1_000, 1_000_000, 100
+MIXING_ROWS, MIXING_VALUES = 1_000, 1_000_000
 
 
 def estimates(
@@ -219,16 +219,15 @@ def _add_worked_back(
 ) -> list[str]:
     """R-hat and ESS before, for loadings and scores that are too large for the sample of raw draws."""
     starts, notes, start = chain_starts(record), [], 0
-    lengths, columns = np.diff(starts).tolist(), frame.columns.get_indexer(["r_hat_before", "ess_before"])
+    columns = frame.columns.get_indexer(["r_hat_before", "ess_before"])
     for name, size in sizes.items():
         rows = min(size, MIXING_ROWS - start)
         if rows > 0 and raw_values(record, name) is None and (raw := unaligned(record, name)) is not None:
-            most = max(LEAST_MIXING_DRAWS * len(lengths), MIXING_VALUES // prod(raw.shape))
-            positions = in_windows(lengths, min(MOST_DRAWS, most), windows_per_chain(len(lengths)))
+            positions = in_runs(record, prod(raw.shape))
             [values] = engine.map(SUMMARISING.title, read_at, [raw], positions, np.arange(rows))
             before = convergence(values, np.searchsorted(positions, starts), is_quick)
             frame.iloc[start : start + rows, columns] = np.c_[before.r_hat, before.ess]
-            notes += _mixing_notes(f"of {name} before", before, len(record), len(lengths))
+            notes += _mixing_notes(f"of {name} before", before, len(record), len(starts) - 1)
         start += size
     return notes
 

@@ -6,26 +6,38 @@ from functools import partial
 
 import numpy as np
 
+from dpivot._chain.sampling import in_windows
 from dpivot._chain.variable import Variable, each_draw
 from dpivot._diagnostics.vocabulary import vocabulary_of
 from dpivot._matching.orthogonal import Rotation, SignedPermutation
 from dpivot._store.info import RuleInfo
+from dpivot._store.raw_sample import windows_per_chain
 from dpivot._store.record import Record
+
+# A sample has at most so many draws and values, unless that leaves too few draws of each chain for R-hat.
+MOST_DRAWS, MOST_VALUES, LEAST_OF_A_CHAIN = 4_000, 2_000_000, 50
 
 
 def unaligned(record: Record, name: str) -> Variable | None:
     """A variable that was flipped or rotated, as it was sampled. It serves where ``/before`` has no room.
 
-    None for other variables, and for a model with a mixture, whose relabelling may drop draws and components.
+    None for other variables, for a mixture, which may lose components, and where draws were dropped.
     """
     rule = record.info.get("rules", {}).get(name)
     if vocabulary_of(record.info).is_mixture or rule is None or "turn" not in rule:
         return None
-    if rule["kind"] not in ("permute", "whole"):
+    if rule["kind"] not in ("permute", "whole") or len(record) < record.info["input"]["draws"]:
         return None
     keys = ["rotation"] if "rotation" in record.relabelling else ["permutation", "signs"]
     stored = [record.relabelling[key].variable for key in keys]
     return each_draw(partial(_turned_back, rule), record.posterior[name], *stored)
+
+
+def in_runs(record: Record, size: int) -> np.ndarray:
+    """The positions of runs of kept draws in every chain, for a sample with `size` numbers in each draw."""
+    lengths = [chain["kept"] for chain in record.info["chains"]]
+    most = min(MOST_DRAWS, max(LEAST_OF_A_CHAIN * len(lengths), MOST_VALUES // size))
+    return in_windows(lengths, most, windows_per_chain(len(lengths)))
 
 
 def _turned_back(rule: RuleInfo, values: np.ndarray, *stored: np.ndarray) -> np.ndarray:

@@ -9,15 +9,14 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from dpivot._api.result import Result
-from dpivot._chain.sampling import evenly, in_windows, read_at
+from dpivot._chain.sampling import evenly, read_at
 from dpivot._chain.trace import POSTERIOR
-from dpivot._chain.variable import Variable
 from dpivot._diagnostics.groups import groups_along
-from dpivot._diagnostics.unaligned import unaligned
+from dpivot._diagnostics.unaligned import in_runs, unaligned
 from dpivot._diagnostics.vocabulary import vocabulary_of
 from dpivot._errors import InputError, listing
 from dpivot._store.info import RuleInfo
-from dpivot._store.raw_sample import raw_values, windows_per_chain
+from dpivot._store.raw_sample import raw_values
 from dpivot._store.record import Record
 from dpivot.plots._style import (
     LITERAL,
@@ -33,7 +32,6 @@ from dpivot.plots._style import (
 )
 
 MOST_FACTORS, MOST_ROWS, MOST_INTERVALS = 8, 30, 96
-MOST_DRAWS, LEAST_DRAWS, MOST_VALUES = 2_000, 64, 4_000_000
 
 
 def loadings(
@@ -73,7 +71,7 @@ def loadings(
     >>> dpivot.plots.loadings(result, before=True).get_title()
     'Before alignment'
     """
-    whole, result = whole_record(result), _with_factors(result)
+    result = _with_factors(result)
     record = record_of(result)
     rules, words = _rules(record, var_name), vocabulary_of(record.info)
     if before and not has_before(result, var_name):
@@ -81,12 +79,12 @@ def loadings(
             f"The result holds no raw draws of {listing(rules)}, as it keeps those of small variables only. "
             "Plot it without before=True."
         )
-    values = _matrices(whole, record, rules, before=False)
+    values = _matrices(record, rules, before=False)
     factors = min(values.shape[2], MOST_FACTORS)
     sizes = np.square(np.nan_to_num(values[:, :, :factors]).mean(axis=0)).sum(axis=1)
     rows = np.sort(np.argsort(-sizes, kind="stable")[: min(MOST_ROWS, MOST_INTERVALS // factors)])
     if before:
-        values = _matrices(whole, record, rules, before=True)
+        values = _matrices(record, rules, before=True)
 
     ax = axes(ax)
     ax.axvline(0, color=MUTED, linewidth=0.8)
@@ -108,15 +106,16 @@ def loadings(
 
 
 def has_before(result: Result, var_name: str | None = None) -> bool:
-    whole, rules = whole_record(result), _rules(record_of(result), var_name)
+    record = record_of(result)
     return all(
-        unaligned(whole, name) is not None
-        or all(raw_values(whole, each) is not None for each in rule["members"])
-        for name, rule in rules.items()
+        unaligned(record, name) is not None
+        or all(raw_values(record, each) is not None for each in rule["members"])
+        for name, rule in _rules(record, var_name).items()
     )
 
 
 def _with_factors(result: Result) -> Result:
+    whole_record(result)
     for each in result.labellings.values():
         if "factors" in record_of(each).info:
             return each
@@ -143,26 +142,23 @@ def _groups(record: Record, name: str, length: int) -> list[int | None]:
     return [group for position, group in enumerate(groups) if position not in staying]
 
 
-def _matrices(whole: Record, record: Record, rules: dict[str, RuleInfo], before: bool) -> np.ndarray:
+def _matrices(record: Record, rules: dict[str, RuleInfo], before: bool) -> np.ndarray:
     """Some draws of the variables, one below the other, as (draw, row, factor)."""
     size = sum(prod(record.posterior[each].shape) for rule in rules.values() for each in rule["members"])
-    most = min(MOST_DRAWS, max(LEAST_DRAWS, MOST_VALUES // size))
-    lengths = [chain["kept"] for chain in record.info["chains"]]
-    positions = in_windows(lengths, most, windows_per_chain(len(lengths)))
-    parts = []
+    positions, parts = in_runs(record, size), []
     for rule in rules.values():
-        members = [_draws(whole, each, positions, before) for each in rule["members"]]
+        members = [_draws(record, each, positions, before) for each in rule["members"]]
         values = members[0] if rule["kind"] == "permute" else np.stack(members, axis=1)
         values = np.delete(np.moveaxis(values, rule["axes"][0] + 1, -1), rule.get("fixed", []), axis=-1)
         parts.append(values.reshape(len(values), -1, values.shape[-1]))
     return np.concatenate(parts, axis=1, dtype=float)
 
 
-def _draws(whole: Record, name: str, positions: np.ndarray, before: bool) -> np.ndarray:
-    variable: Variable | None = unaligned(whole, name) if before else whole.posterior[name]
+def _draws(record: Record, name: str, positions: np.ndarray, before: bool) -> np.ndarray:
+    variable = unaligned(record, name) if before else record.posterior[name]
     if variable is not None:
         return read_at(variable, positions)
-    raw = raw_values(whole, name)
+    raw = raw_values(record, name)
     assert raw is not None
     return raw[evenly(len(raw), len(positions))]
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from dpivot._chain.sampling import evenly, in_windows, read_at
 from dpivot._diagnostics.groups import Entry, exchangeable, groups_along, selections
+from dpivot._diagnostics.unaligned import in_runs, unaligned
 from dpivot._diagnostics.vocabulary import vocabulary_of
 from dpivot._errors import InputError
 from dpivot._store.raw_sample import raw_values, stored
@@ -81,10 +82,19 @@ class Series:
         )
 
     def has_before(self, record: Record) -> bool:
+        return self._is_stored(record) or unaligned(record, self.name) is not None
+
+    def _is_stored(self, record: Record) -> bool:
         return all(raw_values(record, name) is not None for name in self.members)
 
     def before(self, record: Record) -> tuple[np.ndarray, np.ndarray]:
         """The positions in the input of the raw draws that the result holds, and (draw, component) values."""
+        if not self._is_stored(record) and (variable := unaligned(record, self.name)) is not None:
+            positions = in_runs(record, prod(variable.shape))
+            return positions, self._joined([read_at(variable, positions, self._columns(variable.shape))])
+        return self._stored_before(record)
+
+    def _stored_before(self, record: Record) -> tuple[np.ndarray, np.ndarray]:
         positions = stored(record, "position")
         raw = [values for name in self.members if (values := raw_values(record, name)) is not None]
         if positions is None or len(raw) < len(self.members):

@@ -92,6 +92,32 @@ def pymc(folder, rng):
     xr.DataTree.from_dict({"posterior": posterior}).to_netcdf(folder / "fit.nc", engine="h5netcdf")
 
 
+def factor_model(folder, rng):
+    """Each chain starts at an angle of its own and drifts from there. Every second one is a mirror image."""
+    true = [[1.2, 0], [1.0, 0], [0.9, 0], [0, 0.9], [0, 0.8], [0, 0.7]]
+    angles = rng.uniform(0, 2 * np.pi, (4, 1)) + rng.normal(0, 0.1, (4, DRAWS)).cumsum(axis=1)
+    rotations = np.moveaxis(
+        [[np.cos(angles), -np.sin(angles)], [np.sin(angles), np.cos(angles)]], (0, 1), (2, 3)
+    )
+    rotations[::2, :, 0] *= -1
+    posterior = xr.Dataset(
+        {
+            "Lambda": (
+                ("chain", "draw", "test", "factor"),
+                rng.normal(true, 0.04, (4, DRAWS, 6, 2)) @ rotations,
+            ),
+            "sigma": (("chain", "draw"), rng.normal(0.5, 0.01, (4, DRAWS))),
+        },
+        coords={
+            "chain": range(4),
+            "draw": range(DRAWS),
+            "test": ["words", "reading", "grammar", "algebra", "geometry", "puzzles"],
+            "factor": range(2),
+        },
+    )
+    xr.DataTree.from_dict({"posterior": posterior}).to_netcdf(folder / "fit.nc", engine="h5netcdf")
+
+
 def never_switching(folder, rng):
     z = np.tile([0, 0, 0, 1, 1, 1], (DRAWS, 1))
     np.savez(
@@ -108,6 +134,7 @@ WRITERS = {
     "brms.md": brms,
     "pymc.md": pymc,
     "hidden-markov.md": hidden_markov,
+    "factor-models.md": factor_model,
 }
 
 
