@@ -74,9 +74,8 @@ def _as_json(comparison: xr.Dataset) -> dict[str, Any]:
 
 
 def _show(terminal: Terminal, comparison: xr.Dataset) -> None:
-    from dpivot._diagnostics.vocabulary import vocabulary
-
-    noun = vocabulary(comparison.attrs.get("factors")).noun
+    factors = comparison.attrs.get("factors")
+    noun = "factor" if factors and not factors["of_components"] else "group"
     names = [f"{number} {name}" for number, name in enumerate(comparison["relabeller"].values, start=1)]
     endings = zip(comparison["iterations"].values, comparison["converged"].values, strict=True)
     overview = {
