@@ -1,4 +1,4 @@
-"""Synthetic chains whose labels switch at random in every draw."""
+"""Synthetic chains whose labels switch, or whose factors rotate, at random in every draw."""
 
 import os
 
@@ -64,4 +64,44 @@ def repeat_chain(source, path, times):
         "draw", shape=shape[1:2], chunks=(1 << 18,), dtype="i8", compressors=CODEC, dimension_names=["draw"]
     )
     numbers[:] = np.arange(shape[1])
+    return path
+
+
+def factor_block(generator, draws, rows, factors, units=0, dense=False):
+    """Loadings, and the scores of `units`, with noise and under a random rotation in each draw.
+
+    Each row loads on one factor, by 0.5 to 1. Dense loadings have about the same sum of squares.
+    """
+    own = np.random.default_rng(0)
+    loadings = np.eye(factors)[np.arange(rows) % factors] * own.uniform(0.5, 1, (rows, 1))
+    if dense:
+        loadings = own.normal(0, 0.75 / np.sqrt(factors), loadings.shape)
+    q, r = np.linalg.qr(generator.normal(size=(draws, factors, factors)))
+    rotations = q * np.sign(np.diagonal(r, axis1=1, axis2=2))[:, None]  # the signs make them uniform
+    return {
+        "Lambda": generator.normal(loadings, 0.05, (draws, rows, factors)) @ rotations,
+        "eta": generator.normal(own.normal(size=(units, factors)), 0.3, (draws, units, factors)) @ rotations,
+    }
+
+
+def write_factor_chain(path, gigabytes, rows=50, factors=7, units=1_000, chunk=200):
+    """An ArviZ-style store of loadings and scores, whose values take `gigabytes` in memory."""
+    if path.exists():
+        return path
+    draws = chunk * max(1, round(gigabytes * 1e9 / (8 * chunk * (rows + units) * factors)))
+    posterior, generator = zarr.create_group(path).create_group("posterior"), np.random.default_rng(1)
+    arrays = {
+        name: posterior.create_array(
+            name,
+            shape=(1, draws, length, factors),
+            chunks=(1, chunk, length, factors),
+            dtype="f8",
+            compressors=CODEC,
+            dimension_names=("chain", "draw", f"{name}_dim_0", f"{name}_dim_1"),
+        )
+        for name, length in (("Lambda", rows), ("eta", units))
+    }
+    for start in range(0, draws, chunk):
+        for name, values in factor_block(generator, chunk, rows, factors, units).items():
+            arrays[name][0, start : start + chunk] = values
     return path

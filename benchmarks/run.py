@@ -1,8 +1,8 @@
-"""The figures of docs/performance.md: whole dpivot processes, each beside a copy of its allocations.
+"""The figures of docs/performance.md: whole dpivot processes, each beside a copy of its large arrays.
 
-    python benchmarks/run.py [CASE...] [--folder DIR] [--fishery FILE]
+    python benchmarks/run.py [CASE...] [--folder DIR] [--fishery FILE] [--gigabytes N]
 
-All cases together take about ten minutes and 15 GB of disk. Each time is the best of --repeats.
+All cases together take about 20 minutes and 23 GB of disk. Each time is the best of --repeats.
 """
 
 import argparse
@@ -15,7 +15,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from chains import draw_block, repeat_chain, write_chain
+from chains import draw_block, repeat_chain, write_chain, write_factor_chain
 from kernel import WITHOUT_AVX512
 from measuring import best_time, machine, measure
 
@@ -24,20 +24,28 @@ import dpivot
 HERE = Path(__file__).parent
 COPY = """
 import sys, dask.array, zarr
-source = zarr.open_array(sys.argv[1], mode="r")
-target = zarr.create_array(sys.argv[2], shape=source.shape, chunks=source.chunks, dtype=source.dtype,
-                           compressors=source.compressors, overwrite=True)
-dask.array.store(dask.array.from_zarr(source), target, lock=False)
+sources = [zarr.open_array(path, mode="r") for path in sys.argv[2:]]
+targets = [zarr.create_array(f"{sys.argv[1]}/{number}", shape=source.shape, chunks=source.chunks,
+                             dtype=source.dtype, compressors=source.compressors, overwrite=True)
+           for number, source in enumerate(sources)]
+dask.array.store([dask.array.from_zarr(source) for source in sources], targets, lock=False)
 """
 DEPENDENCIES = (
     "import dask.array, h5netcdf, numba, rich.console, scipy.cluster.hierarchy, typer, xarray, zarr"
 )
 
 
+def require_aligned(result):
+    """A run that left the loadings or the scores as they were would be fast for the wrong reason."""
+    for name in ("Lambda", "eta"):
+        last = result.posterior[name][-100:].values
+        assert last.var(axis=0).mean() < last.var() / 2, f"{name} still rotates"
+
+
 class Cases:
-    def __init__(self, folder, repeats, fishery):
+    def __init__(self, folder, repeats, fishery, gigabytes):
         self.folder, self.repeats, self.fishery, self.out = folder, repeats, fishery, folder / "out.zarr"
-        self.long_run = None
+        self.gigabytes, self.long_run = gigabytes, None
 
     def best(self, *arguments, repeats=None):
         runs = []
@@ -46,10 +54,14 @@ class Cases:
             runs.append(measure(*arguments))
         return min(seconds for seconds, _ in runs), max(peak for _, peak in runs)
 
-    def beside_copy(self, title, chain, repeats=None):
+    def beside_copy(self, title, chain, repeats=None, copied=("z",), check=None):
         seconds, peak = self.best("-m", "dpivot", "relabel", chain, "-o", self.out, repeats=repeats)
-        kept = dpivot.open_result(self.out).kept_fraction
-        copy, _ = self.best("-c", COPY, chain / "posterior" / "z", self.out, repeats=repeats)
+        result = dpivot.open_result(self.out)
+        kept = result.kept_fraction
+        if check:
+            check(result)
+        arrays = [chain / "posterior" / name for name in copied]
+        copy, _ = self.best("-c", COPY, self.out, *arrays, repeats=repeats)
         plan = subprocess.check_output(
             [sys.executable, "-m", "dpivot", "inspect", chain, "--json", "--quiet"]
         )
@@ -123,6 +135,14 @@ class Cases:
             f"{imports:.2f} s, ratio {seconds / imports:.2f}"
         )
 
+    def factors(self):
+        subprocess.run([sys.executable, HERE / "factors.py", f"--repeats={self.repeats}"], check=True)
+
+    def scores(self):
+        chain = write_factor_chain(self.folder / f"scores-{self.gigabytes:g}.zarr", self.gigabytes)
+        title = f"Loadings and scores, {self.gigabytes:g} GB"
+        self.beside_copy(title, chain, copied=("Lambda", "eta"), check=require_aligned)
+
     def kernel(self):
         subprocess.run([sys.executable, HERE / "kernel.py"], check=True)
         print("Without AVX-512:", flush=True)
@@ -131,7 +151,7 @@ class Cases:
 
 
 def main():
-    names = ["small", "long", "longer", "wide", "samplers", "matrix", "kernel"]
+    names = ["small", "long", "longer", "wide", "samplers", "matrix", "kernel", "factors", "scores"]
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
@@ -140,6 +160,7 @@ def main():
     parser.add_argument(
         "--fishery", help="a chain for the small case, in place of a synthetic one of that size"
     )
+    parser.add_argument("--gigabytes", type=float, default=4, help="the size of the chain with scores")
     parser.add_argument("--repeats", type=int, default=3)
     arguments = parser.parse_args()
     if unknown := set(arguments.cases) - set(names):
@@ -147,7 +168,7 @@ def main():
     print(machine(), flush=True)
     with tempfile.TemporaryDirectory(prefix="dpivot-") as temporary:
         (folder := arguments.folder or Path(temporary)).mkdir(exist_ok=True)
-        cases = Cases(folder, arguments.repeats, arguments.fishery)
+        cases = Cases(folder, arguments.repeats, arguments.fishery, arguments.gigabytes)
         for name in arguments.cases or names:
             getattr(cases, name)()
 
