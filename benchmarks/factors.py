@@ -49,27 +49,28 @@ def covariance_error(aligned):
     return np.linalg.norm(covariance - mean @ mean.T) / np.linalg.norm(covariance)
 
 
+def timed(align, draws):
+    """The seconds and the covariance error. Both are infinite if dpivot refuses the draws."""
+    start = time.perf_counter()
+    try:
+        aligned = align(draws)
+    except dpivot.InputError as error:
+        print(error, file=sys.stderr)
+        return np.inf, np.inf
+    return time.perf_counter() - start, covariance_error(aligned)
+
+
 def compare(shape, dense, repeats):
     draws = factor_block(np.random.default_rng(1), *shape, dense=dense)["Lambda"]
     print("{:,} draws of {} x {} loadings".format(*shape), flush=True)
-    times, errors = {}, {}
-    for name, align in SIDES.items():
-        try:
-            align(draws[:WARM_UP_DRAWS])
-            times[name] = []
-        except dpivot.InputError as error:
-            print(f"  {name}: refused. {error}")
-    for _ in range(repeats):
-        for name in times:
-            start = time.perf_counter()
-            aligned = SIDES[name](draws)
-            times[name].append(time.perf_counter() - start)
-            errors[name] = covariance_error(aligned)
-    for name, error in errors.items():
-        seconds, loop = min(times[name]), min(times[LOOP])
-        print(
-            f"  {name}: {seconds:.2f} s, ratio {loop / seconds:.1f}, covariance error {error:.5f}", flush=True
-        )
+    for align in SIDES.values():
+        timed(align, draws[:WARM_UP_DRAWS])
+    rounds = [{name: timed(align, draws) for name, align in SIDES.items()} for _ in range(repeats)]
+    loop = min(each[LOOP][0] for each in rounds)
+    for name in SIDES:
+        seconds, error = min(each[name] for each in rounds)
+        figures = f"{seconds:.2f} s, ratio {loop / seconds:.1f}, covariance error {error:.5f}"
+        print(f"  {name}: {figures if np.isfinite(seconds) else 'refused'}", flush=True)
 
 
 def main():
