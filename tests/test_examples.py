@@ -56,3 +56,23 @@ def test_the_comparison_without_allocations(monkeypatch, capsys):
     run(monkeypatch, "without_allocations.py", "--replications", 1, "--units", 300, "--draws", 200)
     rows = [line.split() for line in capsys.readouterr().out.splitlines() if " parameters " in line]
     assert float(rows[1][1]) == 1  # scenario B, whose groups lie far apart
+
+
+@pytest.mark.slow
+def test_the_coverage_of_loadings(monkeypatch, capsys):
+    monkeypatch.syspath_prepend(EXAMPLES)
+    run(monkeypatch, "factor_coverage.py", "--data-sets", 2, "--structures", "simple", "--units", 100)
+    printed = capsys.readouterr().out
+    rows = [line.strip("| ").split(" | ") for line in printed.splitlines() if line.startswith("| simple")]
+    assert len(rows) == 3 and "found the rotation in 2" in printed
+    for row in rows:
+        turned, simplest, width, _ = (float(cell.split()[0]) for cell in row[3:])
+        assert min(turned, simplest) > 75 and width < 0.35
+
+
+@pytest.mark.slow
+def test_the_benchmark_of_rotations():
+    script = EXAMPLES.parent / "benchmarks" / "factors.py"
+    printed = subprocess.check_output([sys.executable, script, "300x20x3", "--repeats", "1"], text=True)
+    errors = [float(line.split()[-1]) for line in printed.splitlines() if "covariance error" in line]
+    assert len(errors) == 3 and max(errors) < 0.02
