@@ -1,4 +1,4 @@
-"""Every margin by which dpivot decides what to do to a variable, and whether the outcome is sound.
+"""The margins by which dpivot decides what to do to a variable, and whether the outcome is sound.
 
 ``python -m tests.models.calibrate`` tries each calibrated one on generated models, and docs/validation.md has
 the error rates. Bounds on the size of a sample are no margins, and stand beside the code that samples.
@@ -29,7 +29,7 @@ CONCORDANCE = 0.8
 # Cohen's kappa between draws, above which the values of a variable cluster the units.
 KAPPA = 0.3
 
-# ---- The proof. It shares none of the above.
+# ---- The proof. It shares none of the above. The search for loadings goes by the proof, and so by these.
 
 # Sets of draws disagree if the Bonferroni-corrected p-value is below this, and the difference explains this
 # share of the variance. That share is a difference of two thirds of a standard deviation between two halves.

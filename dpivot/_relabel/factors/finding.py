@@ -6,150 +6,29 @@ so that nothing is rotated where order and signs suffice.
 
 from __future__ import annotations
 
+import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
-from math import lgamma, log, prod
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from math import prod
 
 import numpy as np
 
 from dpivot import _margins as margins
-from dpivot._engine.passes import Block
 from dpivot._errors import InputError
-from dpivot._matching.procrustes import Freedom, match, mean_of_aligned
-from dpivot._matching.transformation import Transformation, Turn
+from dpivot._matching.procrustes import Freedom
+from dpivot._matching.transformation import Turn
 from dpivot._model.mixture import Constraint
 from dpivot._model.rules import Permute, Rule, Stack, Whole
-from dpivot._relabel.choice.candidates import Step
-from dpivot._relabel.choice.prover import Prover
 from dpivot._relabel.choice.score import Scores
 from dpivot._relabel.choice.search import RuleSearch
 from dpivot._relabel.choice.subjects import SampledVariable
-from dpivot._relabel.proof.completeness import LONGEST_AXIS, is_oblique, spread
-from dpivot._relabel.proof.examination import Fault
+from dpivot._relabel.factors.loadings import Loadings
+from dpivot._relabel.proof.completeness import LONGEST_AXIS
 from dpivot._relabel.proof.symmetries import Symmetry
 
-# A column that is no factor stays within this cosine of itself.
-STILL = np.cos(np.pi / 12)
-
-
-@dataclass(frozen=True, eq=False)
-class Loadings:
-    """The hypothesis that some variables, taken as rows of one matrix, differ between draws by `freedom`.
-
-    All are sampled in the same draws. Each of the `rules` has the axis of one variable's factors.
-    """
-
-    variables: tuple[Scores, ...]
-    rules: tuple[Rule, ...]
-    freedom: Freedom
-
-    @cached_property
-    def units(self) -> list[float]:
-        """Several variables count alike, whatever their scales."""
-        sizes = [float(np.sqrt(np.mean(each.sampled.present**2))) for each in self.variables]
-        return sizes if len(sizes) > 1 else [1.0]
-
-    @cached_property
-    def values(self) -> np.ndarray:
-        blocks = {name: block for each in self.variables for name, block in each.sampled.blocks.items()}
-        return as_matrices(self.rules, self.units, blocks)
-
-    @property
-    def factors(self) -> int:
-        rule, shape = self.rules[0], self.variables[0].sampled.subject.shape
-        return 1 if isinstance(rule, Whole) else shape[rule.axes[0]] - len(rule.fixed)
-
-    @property
-    def size(self) -> int:
-        return sum(prod(each.sampled.subject.shape) for each in self.variables)
-
-    @cached_property
-    def transformation(self) -> Transformation:
-        return match(self.values, mean_of_aligned(self.values, self.freedom), self.freedom)
-
-    @cached_property
-    def left(self) -> float:
-        """The share of the variance that is left after aligning."""
-        return (spread(self.transformation.act(self.values, 1)) / (spread(self.values) or 1)) ** 2
-
-    @cached_property
-    def faults(self) -> list[Fault | None]:
-        sample = self.variables[0].sample.under(self.transformation)
-        return [
-            Prover().fault(Scores(each.sampled, sample), (Step(0, rule),))
-            for each, rule in zip(self.variables, self.rules, strict=True)
-        ]
-
-    @cached_property
-    def errors(self) -> np.ndarray:
-        """For each factor, the probability that a draw gives it the wrong sign, or the place of another.
-
-        The gain in the inner product with the mean, over each such rival, is taken as normal.
-        """
-        aligned = np.nan_to_num(self.transformation.act(self.values, 1))
-        products = aligned.swapaxes(1, 2) @ aligned.mean(axis=0)
-        own = np.diagonal(products, axis1=1, axis2=2)
-        gains = 2 * own[:, :, None]
-        if self.freedom is Freedom.ORDER_AND_SIGNS:
-            lost = own[:, :, None] - products * np.where(products.mean(axis=0) < 0, -1, 1)
-            gains = lost + lost.swapaxes(1, 2) + gains * np.eye(self.factors)
-        odds = 2 * gains * gains.mean(axis=0) / (gains.var(axis=0) + 1e-300)
-        return np.exp(-np.logaddexp(0, odds)).mean(axis=0).max(axis=1)
-
-    @property
-    def cost(self) -> float:
-        """The nats that it takes to write down one draw's transformation, with angles to a few degrees."""
-        factors = self.factors
-        orders = lgamma(factors + 1) if self.freedom >= Freedom.ORDER_AND_SIGNS else 0
-        angles = factors * (factors - 1) / 2 if self.freedom is Freedom.ROTATION else 0
-        return factors * log(2) + orders + 3 * angles
-
-    @cached_property
-    def is_still(self) -> np.ndarray:
-        """Whether each raw column is the same factor, with the same sign, in all draws."""
-        columns = np.tile(np.eye(self.factors), (len(self.values), 1, 1))
-        parts = self.transformation.act(columns, 1)
-        return (parts * parts[len(parts) // 2]).sum(axis=2).min(axis=0) > STILL
-
-    @cached_property
-    def matters(self) -> bool:
-        """Whether aligning does much, with a clear outcome, and more than a lesser freedom could."""
-        is_clear = np.quantile(self.errors, margins.SHARE_OF_ROWS) <= margins.OVERLAP
-        if self.left > 1 - margins.ETA_SQUARED or not is_clear:
-            return False
-        if self.freedom is not Freedom.ROTATION:
-            signs = self.transformation.act(np.ones((len(self.values), self.factors)), 0)
-            return bool(np.ptp(signs, axis=0).any())
-        values = np.nan_to_num(self.values)
-        if is_oblique(values, self.transformation.act(values, 1)):
-            return True
-        lesser = replace(self, freedom=Freedom.ORDER_AND_SIGNS)
-        return self.left < margins.GAP**-4 and margins.GAP * self.left < lesser.left
-
-    @property
-    def is_proved(self) -> bool:
-        """A scaling that remains is reported later."""
-        may_remain = Symmetry.SCALE if self.freedom is Freedom.ROTATION else False
-        return all(each is None or each.symmetry is may_remain for each in self.faults)
-
-    @property
-    def is_far_steadier(self) -> bool:
-        """Slow chains fail the proof with any freedom. With many rows, so large a gain is no chance."""
-        is_tall = self.values.shape[1] >= 4 * (self.factors if self.freedom is Freedom.ROTATION else 2)
-        is_turned = any(each and each.symmetry not in (None, Symmetry.SCALE) for each in self.faults)
-        return is_tall and not is_turned and self.left < margins.GAP**-4
-
-
-def as_matrices(
-    rules: Sequence[Rule], units: Sequence[float], blocks: Mapping[str, np.ndarray] | Block
-) -> np.ndarray:
-    """As (draw, row, factor)."""
-    parts = [rule.by_component(*(blocks[name] for name in rule.members)).swapaxes(1, 2) for rule in rules]
-    if len(parts) == 1:
-        return parts[0]
-    return np.concatenate([part / unit for part, unit in zip(parts, units, strict=True)], axis=1)
+USUAL_NAME = re.compile(r"(?i)(lambda|loadings?|l|w)(_\w+)?")
 
 
 def find_loadings(
@@ -172,10 +51,20 @@ def find_loadings(
         if len(each.sampled.rows) == len(search.sample.draws) and not each.sampled.subject.is_family:
             by_shape[tuple(length for length in each.sampled.subject.shape if length > 1)].append(each)
     leaders += [each for key, each in by_shape.items() if len(key) < 2 and len(each) > 1]
-    found = [best for each in leaders if (best := _simplest(_hypotheses(each)))]
-    found = [_without_intercept(each, suspects) for each in found]
-    fitting = [each for each in found if shape is not None and fits_target(each, shape)]
-    return min(fitting or found, key=_rank, default=None)
+    # Where the proof has seen a rotation, no lesser freedom can pass it.
+    rotated = [
+        each.scores for each in search.decisions if each.fault and each.fault.symmetry is Symmetry.ROTATION
+    ]
+    tried = [
+        [one for one in _hypotheses(each) if one.freedom is Freedom.ROTATION or each[0] not in rotated]
+        for each in leaders
+    ]
+    found = [_without_intercept(best, suspects) for each in tried if (best := _simplest(each))]
+    if not found:
+        return None
+    best = min(found, key=_rank)
+    alike = [one for each in tried for one in each if _can_stand_in(one, best)]
+    return min([best, *alike], key=partial(_preference, shape))
 
 
 def _simplest(hypotheses: Iterable[Loadings], is_stated: bool = False) -> Loadings | None:
@@ -211,18 +100,35 @@ def fits_target(loadings: Loadings, shape: tuple[int, ...]) -> bool:
 
 
 def _rank(loadings: Loadings) -> tuple[object, ...]:
-    """The most freedom must explain all. Then loadings come before scores, which are more and less sure."""
-    is_sure = loadings.errors.max() < margins.ROUNDING**2
-    is_rotation = loadings.freedom is Freedom.ROTATION
+    """The most freedom must explain all, and then the surest leads."""
     return (
         any(loadings.faults),
-        not is_rotation,
+        loadings.freedom is not Freedom.ROTATION,
         -np.count_nonzero(~loadings.is_still),
         loadings.factors + len(loadings.rules[0].fixed),
         -loadings.freedom,
-        not is_sure,
-        -len(loadings.variables),
-        loadings.size if is_sure else loadings.errors.max(),
+        _doubt(loadings),
+    )
+
+
+def _doubt(loadings: Loadings) -> float:
+    return max(float(loadings.errors.max()), margins.ROUNDING**2)
+
+
+def _can_stand_in(other: Loadings, best: Loadings) -> bool:
+    """Whether it shows the same symmetry as surely. It need not pass the proof, as slow chains do not."""
+    if (other.freedom, other.factors, best.rules[0].fixed) != (best.freedom, best.factors, ()):
+        return False
+    return other.matters and not other.leaves_a_symmetry and _doubt(other) <= _doubt(best)
+
+
+def _preference(shape: tuple[int, ...] | None, loadings: Loadings) -> tuple[bool, bool, bool, int]:
+    """The convention is about loadings, and not scores. Those fit the target, have the name, or are fewer."""
+    return (
+        shape is not None and not fits_target(loadings, shape),
+        not USUAL_NAME.fullmatch(loadings.rules[0].name),
+        loadings.values.shape[1] <= loadings.factors,
+        loadings.size,
     )
 
 

@@ -13,7 +13,8 @@ from dpivot._matching.procrustes import Freedom
 from dpivot._relabel.by_parameters.search import stated_rules
 from dpivot._relabel.choice.search import RuleSearch
 from dpivot._relabel.counts import count_draws
-from dpivot._relabel.factors.finding import Loadings, find_loadings
+from dpivot._relabel.factors.finding import find_loadings
+from dpivot._relabel.factors.loadings import Loadings
 from dpivot._relabel.factors.turning import of_components, of_factors
 from dpivot._relabel.outcome import Outcome
 from dpivot._relabel.problem import Problem

@@ -18,7 +18,8 @@ from dpivot._formatting import counted, percent
 from dpivot._matching.procrustes import Freedom, by_convention, match, mean_of_aligned
 from dpivot._matching.transformation import Transformation
 from dpivot._model.rules import Rule
-from dpivot._relabel.factors.finding import Loadings, as_matrices, fits_target
+from dpivot._relabel.factors.finding import fits_target
+from dpivot._relabel.factors.loadings import Loadings, as_matrices
 from dpivot._relabel.matching import every_draw
 from dpivot._relabel.problem import Problem
 from dpivot._relabel.relabelling import Relabelling, RunWarning, label_dtype
