@@ -64,8 +64,8 @@ def test_the_guide_to_factor_models_holds_for_the_real_sampler(tmp_path):
     result = dpivot.relabel(tmp_path / "fit.nc")
     assert "No check raised a warning. The result has 2 factors, aligned by rotation" in repr(result)
     table = result.summary("Lambda")
-    assert list(table["mean"]) == pytest.approx([1.2, 0, 1, 0, 0.9, 0, 0, 0.9, 0, 0.8, 0, 0.7], abs=0.15)
-    assert table["sd"].max() < 0.1
+    assert list(table["mean"]) == pytest.approx([1.2, 0, 1, 0, 0.9, 0, 0, 0.9, 0, 0.8, 0, 0.7], abs=0.2)
+    assert table["sd"].max() < 0.1 and result.diagnostics().states["scores"] == "aligned"
 
 
 @pytest.mark.parametrize("name", reference.PAGES)

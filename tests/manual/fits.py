@@ -100,12 +100,14 @@ def factor_model(folder, rng):
         [[np.cos(angles), -np.sin(angles)], [np.sin(angles), np.cos(angles)]], (0, 1), (2, 3)
     )
     rotations[::2, :, 0] *= -1
+    scores = rng.normal(rng.normal(size=(200, 2)), 0.3, (4, DRAWS, 200, 2))
     posterior = xr.Dataset(
         {
             "Lambda": (
                 ("chain", "draw", "test", "factor"),
                 rng.normal(true, 0.04, (4, DRAWS, 6, 2)) @ rotations,
             ),
+            "scores": (("chain", "draw", "pupil", "factor"), scores @ rotations),
             "sigma": (("chain", "draw"), rng.normal(0.5, 0.01, (4, DRAWS))),
         },
         coords={
