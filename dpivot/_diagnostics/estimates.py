@@ -93,9 +93,15 @@ def _chosen(record: Record, var_names: str | Sequence[str] | None) -> tuple[dict
     }
     moved = moved_names(record.info)
     sizes, notes, room = {}, [], MOST_ROWS
-    for name in by_interest(variables, moved, facts.get("units")):
+    leading, names = moved, by_interest(variables, moved, facts.get("units"))
+    if not vocabulary_of(record.info).is_mixture:
+        # Scores move with the loadings, but must not crowd out the model's parameters. Nor must the loadings.
+        loadings, rules = record.info["factors"]["loadings"], record.info.get("rules", {})
+        leading = {member for name in rules if name in loadings for member in rules[name]["members"]}
+        names = sorted(by_interest(variables, leading, None), key=lambda name: variables[name].shape != ())
+    for name in names:
         size = prod(variables[name].shape)
-        if size <= room or (room and name in moved and size <= LARGEST_CUT):
+        if size <= room or (room and name in leading and size <= LARGEST_CUT):
             sizes[name] = min(size, room)
             room -= sizes[name]
             if sizes[name] < size:
@@ -217,12 +223,19 @@ def _add_mixing(
 def _add_worked_back(
     frame: pd.DataFrame, record: Record, sizes: Mapping[str, int], engine: Engine, is_quick: bool
 ) -> list[str]:
-    """R-hat and ESS before, for loadings and scores that are too large for the sample of raw draws."""
+    """R-hat and ESS before, for the variables of a factor model that the sample of raw draws lacks."""
+    if vocabulary_of(record.info).is_mixture:
+        return []
     starts, notes, start = chain_starts(record), [], 0
     columns = frame.columns.get_indexer(["r_hat_before", "ess_before"])
     for name, size in sizes.items():
         rows = min(size, MIXING_ROWS - start)
-        if rows > 0 and raw_values(record, name) is None and (raw := unaligned(record, name)) is not None:
+        is_missing = rows > 0 and raw_values(record, name) is None
+        if is_missing and name not in moved_names(record.info):
+            frame.iloc[start : start + rows, columns] = frame[["r_hat", "ess"]].to_numpy()[
+                start : start + rows
+            ]
+        elif is_missing and (raw := unaligned(record, name)) is not None:
             positions = in_runs(record, prod(raw.shape))
             [values] = engine.map(SUMMARISING.title, read_at, [raw], positions, np.arange(rows))
             before = convergence(values, np.searchsorted(positions, starts), is_quick)

@@ -225,6 +225,20 @@ def test_large_loadings_are_worked_back_for_r_hat_and_the_plots():
     np.testing.assert_allclose(ax.collections[0].get_offsets()[:, 1], draws[:, 7].ravel(), atol=1e-6)
 
 
+def test_scores_do_not_crowd_the_parameters_out_of_the_table():
+    rng = np.random.default_rng(0)
+    both = rotation(rng, np.vstack([LOADINGS, rng.normal(size=(100, 3))]))["W"]
+    draws = {
+        "W": both[:, :12],
+        "scores": both[:, 12:],
+        "sigma": around(rng, 1.0),
+        "psi": around(rng, np.ones(12)),
+    }
+    table = dpivot.relabel(by_chain(draws), rotate="W:1").summary()
+    assert {row.partition("[")[0] for row in table.index} == {"W", "sigma", "psi"}
+    assert table["r_hat_before"].notna().all()
+
+
 def test_loadings_with_a_variable_for_each_factor_and_with_an_intercept():
     rng = np.random.default_rng(0)
     draws = order_and_signs(rng)["W"]
