@@ -20,6 +20,8 @@ from dpivot._matching.transformation import Transformation
 FEWEST_IN_CHAIN = 24
 # So many costs are held at once.
 MOST_COSTS = 1 << 21
+# Costs within so many nats differ by rounding alone.
+TIE = 1e-4
 
 
 class Template(Protocol):
@@ -72,14 +74,10 @@ class Matcher:
     usual: np.ndarray
     steadiness: np.ndarray
 
-    def match(
-        self, values: Mapping[str, Any], chains: np.ndarray | None = None, among: np.ndarray | None = None
-    ) -> Match:
+    def match(self, values: Mapping[str, Any], chains: np.ndarray, among: np.ndarray | None = None) -> Match:
         """`chains` has the chain of each draw. With `among`, only those components are put in order."""
-        cost = _cost(self.templates, values)
-        chains = np.zeros(len(cost), np.int64) if chains is None else chains
         is_sampled, chains = chains < len(self.usual), np.minimum(chains, len(self.usual) - 1)
-        usual = self.usual[chains]
+        cost, usual = _cost(self.templates, values), self.usual[chains]
         if among is not None:
             is_barred = np.ones((len(cost), cost.shape[2]), bool)
             np.put_along_axis(is_barred, among, False, axis=1)
@@ -95,16 +93,13 @@ def in_parts(draws: int, components: int) -> list[slice]:
 
 
 def fit_matcher(
-    evidence: Mapping[str, Evidence], chains: np.ndarray | None, starts: Sequence[np.ndarray], rounds: int
+    evidence: Mapping[str, Evidence], chains: np.ndarray, starts: Sequence[np.ndarray], rounds: int
 ) -> tuple[Matcher, Match]:
     """The best fit to a sample of draws, from each of some starting permutations.
 
-    `chains` has the chain of each sampled draw, in increasing order. Without them, no chain counts as steady,
-    so that it makes no difference in which order a draw has its components.
+    `chains` has the chain of each sampled draw, in increasing order.
     """
-    judge = _never_steady if chains is None else _steadiness
-    chains = np.zeros(len(starts[0]), np.int64) if chains is None else chains
-    fits = [_fit(evidence, chains, np.array(start, np.int32, order="C"), rounds, judge) for start in starts]
+    fits = [_fit(evidence, chains, np.array(start, np.int32, order="C"), rounds) for start in starts]
     if len(fits) == 1:
         return fits[0]
     lengths = [_code_length(evidence, chains, *fit) for fit in fits]
@@ -113,11 +108,7 @@ def fit_matcher(
 
 
 def _fit(
-    evidence: Mapping[str, Evidence],
-    chains: np.ndarray,
-    permutation: np.ndarray,
-    rounds: int,
-    steadiness: Callable[[np.ndarray], float],
+    evidence: Mapping[str, Evidence], chains: np.ndarray, permutation: np.ndarray, rounds: int
 ) -> tuple[Matcher, Match]:
     values = {name: each.values for name, each in evidence.items()}
     rows = np.split(np.arange(len(chains)), np.searchsorted(chains, np.arange(1, chains.max() + 1)))
@@ -126,7 +117,7 @@ def _fit(
         cost, best = _cost(templates, values), permutation.copy()
         usual = _usual(permutation, chains, rows, cost.shape[2])
         odds = cheapest(cost, usual[chains], best)
-        matcher = Matcher(templates, usual, np.array([steadiness(odds[each]) for each in rows]))
+        matcher = Matcher(templates, usual, np.array([_steadiness(odds[each]) for each in rows]))
         match = _held(cost, best, usual[chains], odds, matcher.steadiness[chains])
         if np.array_equal(match.permutation, permutation):
             break
@@ -143,7 +134,7 @@ def _held(
     cost: np.ndarray, best: np.ndarray, usual: np.ndarray, odds: np.ndarray, steadiness: np.ndarray
 ) -> Match:
     """A draw keeps its chain's usual permutation unless the odds against that outweigh the steadiness."""
-    is_held = odds < steadiness
+    is_held = odds < steadiness - TIE
     return Match(np.where(is_held[:, None], usual, best), cost, np.where(is_held, steadiness, 0))
 
 
@@ -160,10 +151,6 @@ def _usual(
     return usual
 
 
-def _never_steady(odds: np.ndarray) -> float:
-    return -np.inf
-
-
 def _steadiness(odds: np.ndarray) -> float:
     """The log odds that a chain's draw has its usual permutation, from each draw's log odds against.
 
@@ -174,6 +161,8 @@ def _steadiness(odds: np.ndarray) -> float:
         return 0.0
     tried = np.arange(margins.CERTAIN + 1)[:, None]
     fits = (np.logaddexp(tried, odds.clip(-100, 100)) - np.logaddexp(tried, 0)).sum(axis=1)
+    if fits.max() - fits[0] <= margins.LOG_BAYES_FACTOR:
+        return 0.0
     return float(fits.argmax()) if fits.max() - fits[-1] > margins.LOG_BAYES_FACTOR else margins.CERTAIN
 
 

@@ -56,6 +56,7 @@ class Review:
 
     matcher: Matcher
     components: int
+    chain_starts: np.ndarray
     partition: np.ndarray | None = None
     needed: np.ndarray = field(default_factory=lambda: np.empty(0, np.int64))
     features: Features | None = None
@@ -90,10 +91,10 @@ class Review:
                     PROBABILITIES: None if probabilities is None else probabilities[part, : self.components],
                     PARAMETERS: None if features is None else features[draws[part]],
                 }
-                count = len(draws[part])
-                own = None if among is None else among[done : done + count]
-                matched.append(self.matcher.match(values, among=own).permutation)
-                done += count
+                chains = np.searchsorted(self.chain_starts, block.start + draws[part], side="right") - 1
+                own = None if among is None else among[done : done + len(chains)]
+                matched.append(self.matcher.match(values, chains, own).permutation)
+                done += len(chains)
         return np.concatenate(matched)
 
 
@@ -115,15 +116,17 @@ def learn_reviewer(problem: Problem, partition: np.ndarray, pivots: np.ndarray) 
 
     In `partition`, the units of a class that stays in place have numbers past those of the pivots.
     """
-    census, mixture = problem.census, problem.mixture
+    census, mixture, starts = problem.census, problem.mixture, problem.source.chains.starts
     variables: dict[str, Variable] = {LABELS: census.labels}
     groups = len(pivots)
     if mixture.log_probabilities is not None and mixture.drawn_from is not None:
         variables["logs"] = mixture.log_probabilities
-        labels, probabilities = _with_probabilities(problem)
+        sample, labels, probabilities = _with_probabilities(problem)
         evidence = {PROBABILITIES: probability_evidence(probabilities)}
-        matcher, _ = fit_matcher(evidence, None, [_start(problem, labels, partition, pivots)], ROUNDS)
-        return Reviewer(Review(matcher, probabilities.shape[1]), variables, None)
+        matcher, _ = fit_matcher(
+            evidence, sample.chains, [_start(problem, labels, partition, pivots)], ROUNDS
+        )
+        return Reviewer(Review(matcher, probabilities.shape[1], starts), variables, None)
 
     sample, labels = label_windows(problem)
     # The groups are learnt from the draws that show them all. In others, a spare component stands in for one.
@@ -132,10 +135,12 @@ def learn_reviewer(problem: Problem, partition: np.ndarray, pivots: np.ndarray) 
     if selected:
         sample, labels = sample.only(rows), labels[rows]
     evidence = {LABELS: label_evidence(labels, census.components, selected)}
-    matcher, match = fit_matcher(evidence, None, [_start(problem, labels, partition, pivots)], ROUNDS)
+    matcher, match = fit_matcher(
+        evidence, sample.chains, [_start(problem, labels, partition, pivots)], ROUNDS
+    )
     memberships = matcher.templates[LABELS]
     assert isinstance(memberships, Memberships)
-    plain = Reviewer(Review(matcher, census.components), variables, memberships)
+    plain = Reviewer(Review(matcher, census.components, starts), variables, memberships)
     # The draws outside the sample may come closer, so the margin is twice that of certainty.
     if Match(match.permutation, match.cost, np.full(len(labels), -margins.CERTAIN)).error_probability().any():
         helped = _helped_by_probabilities(problem, plain) or _helped_by_parameters(
@@ -168,15 +173,15 @@ def _start(problem: Problem, labels: np.ndarray, partition: np.ndarray, pivots: 
     return permutation
 
 
-def _with_probabilities(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
-    """A sample's labels, and its probabilities as (draw, component, unit)."""
+def _with_probabilities(problem: Problem) -> tuple[Sample, np.ndarray, np.ndarray]:
+    """A sample with its labels, and its probabilities as (draw, component, unit)."""
     labels, logs = problem.census.labels, problem.mixture.log_probabilities
     assert logs is not None
     sample = windows_for(problem, [labels, logs])
     values = fetch_all(
         problem.engine, LEARNING.title, [Request(each, sample.draws) for each in (labels, logs)]
     )
-    return values[0], np.exp(values[1].swapaxes(1, 2), dtype=np.float64, order="C")
+    return sample, values[0], np.exp(values[1].swapaxes(1, 2), dtype=np.float64, order="C")
 
 
 def _helped_by_probabilities(problem: Problem, plain: Reviewer) -> Reviewer | None:
@@ -184,7 +189,7 @@ def _helped_by_probabilities(problem: Problem, plain: Reviewer) -> Reviewer | No
     census, logs = problem.census, problem.mixture.log_probabilities
     if logs is None or logs.shape[0] != census.units or logs.shape[1] < census.components:
         return None
-    labels, probabilities = _with_probabilities(problem)
+    sample, labels, probabilities = _with_probabilities(problem)
     # A draw's own probabilities predict its labels better than the labels' frequencies do, unless unrelated.
     frequencies = (labels[:, None] == np.arange(logs.shape[1])[:, None]).mean(axis=0, keepdims=True)
     own, usual = (
@@ -198,8 +203,8 @@ def _helped_by_probabilities(problem: Problem, plain: Reviewer) -> Reviewer | No
         LABELS: label_evidence(labels, census.components),
         PROBABILITIES: probability_evidence(np.ascontiguousarray(probabilities[:, : census.components])),
     }
-    start = plain.review.matcher.match({LABELS: labels}).permutation
-    matcher, _ = fit_matcher(evidence, None, [start], ROUNDS)
+    start = plain.review.matcher.match({LABELS: labels}, sample.chains).permutation
+    matcher, _ = fit_matcher(evidence, sample.chains, [start], ROUNDS)
     return replace(
         plain, review=replace(plain.review, matcher=matcher), variables={**plain.variables, "logs": logs}
     )
@@ -237,7 +242,7 @@ def _helped_by_parameters(
         **evidence,
         PARAMETERS: parameter_evidence(by_class(scales(values), census.components, mixture.fixed)),
     }
-    matcher, _ = fit_matcher(evidence, None, [match.permutation], ROUNDS)
+    matcher, _ = fit_matcher(evidence, sample.chains, [match.permutation], ROUNDS)
     review = replace(plain.review, matcher=matcher, features=features, scales=scales, fixed=mixture.fixed)
     parameters = {PREFIX + name: mixture.variables[name] for name in features.inputs}
     return replace(plain, review=review, variables={**plain.variables, **parameters})

@@ -179,5 +179,6 @@ def _table(
             "skipped": {name: for_command_line(reason) for name, reason in skipped.items()},
             "warnings": [for_command_line(text) for text in dict.fromkeys(warnings)],
             "notes": [for_command_line(note) for note in dict.fromkeys(notes)],
+            **({"factors": dict(relabellings[0].factors)} if relabellings[0].factors else {}),
         },
     )

@@ -89,7 +89,7 @@ class Record:
             return {self.info["input"].get("allocations") or "": self}
         views = {}
         names = [
-            each["input"].get("allocations") or ("factors" if "factors" in each else "components")
+            each["input"].get("allocations") or ("factors" if "factors" in each else "")
             for each in self.info["labellings"]
         ]
         for number, (about, arrays) in enumerate(

@@ -66,6 +66,7 @@ def test_equals_the_papers_equations(small_tasks, z, criterion, method, chunk):
 
 @given(label_matrices(), st.integers(0, 1000))
 def test_permuting_the_labels_of_any_draw_changes_nothing(z, seed):
+    """By the paper's rule. The default also weighs how steady a chain is, where the labels leave it open."""
     chain = as_chain(z)
     order = np.random.default_rng(seed).permuted(np.tile(np.arange(z.max() + 1), (len(z), 1)), axis=1)
     other = chain.copy(
@@ -75,12 +76,23 @@ def test_permuting_the_labels_of_any_draw_changes_nothing(z, seed):
         }
     )
     try:
-        expected = relabel(chain, order_by="mu", method="pivotal")
+        expected = relabel(chain, order_by="mu", criterion="maxsumdiff")
     except dpivot.InputError:
         assume(False)
-    result = relabel(other, order_by="mu", method="pivotal")
+    result = relabel(other, order_by="mu", criterion="maxsumdiff")
     np.testing.assert_array_equal(result.pivots, expected.pivots)
     xr.testing.assert_equal(result.posterior, expected.posterior)
+
+
+def test_permuting_labels_that_cluster_changes_nothing_by_default():
+    random = np.random.default_rng(0)
+    z = (np.arange(45) + (random.random((300, 45)) < 0.25) * random.integers(1, 3, (300, 45))) % 3
+    mu, results = random.normal([0, 2, 4], 0.3, (300, 3)), []
+    for _ in range(2):
+        order = random.permuted(np.tile(np.arange(3), (300, 1)), axis=1)
+        raw = {"z": np.take_along_axis(order, z, 1), "mu": np.take_along_axis(mu, np.argsort(order), 1)}
+        results.append(relabel(as_chain(z).copy(data=raw), order_by="mu"))
+    xr.testing.assert_equal(results[0].posterior, results[1].posterior)
 
 
 @pytest.mark.parametrize("options", [{}, {"matrix": "none"}, {"keep_all": True, "thin": 3, "burn_in": 7}])

@@ -26,7 +26,6 @@ from dpivot._relabel.choice.search import RuleSearch
 from dpivot._relabel.choice.subjects import SampledVariable
 from dpivot._relabel.factors.loadings import Loadings
 from dpivot._relabel.proof.completeness import LONGEST_AXIS
-from dpivot._relabel.proof.symmetries import Symmetry
 
 USUAL_NAME = re.compile(r"(?i)(lambda|loadings?|l|w)(_\w+)?")
 
@@ -51,14 +50,7 @@ def find_loadings(
         if len(each.sampled.rows) == len(search.sample.draws) and not each.sampled.subject.is_family:
             by_shape[tuple(length for length in each.sampled.subject.shape if length > 1)].append(each)
     leaders += [each for key, each in by_shape.items() if len(key) < 2 and len(each) > 1]
-    # Where the proof has seen a rotation, no lesser freedom can pass it.
-    rotated = [
-        each.scores for each in search.decisions if each.fault and each.fault.symmetry is Symmetry.ROTATION
-    ]
-    tried = [
-        [one for one in _hypotheses(each) if one.freedom is Freedom.ROTATION or each[0] not in rotated]
-        for each in leaders
-    ]
+    tried = [list(_hypotheses(each)) for each in leaders]
     found = [_without_intercept(best, suspects) for each in tried if (best := _simplest(each))]
     if not found:
         return None
@@ -69,6 +61,9 @@ def find_loadings(
 
 def _simplest(hypotheses: Iterable[Loadings], is_stated: bool = False) -> Loadings | None:
     by_cost = sorted(hypotheses, key=lambda each: each.cost)
+    # Any other freedom fits a part of a plain rotation, and may pass the proof where slow chains fail it.
+    if oblique := [each for each in by_cost if each.is_oblique and each.matters]:
+        return next((each for each in oblique if not each.leaves_a_symmetry), None)
     proved = (each for each in by_cost if (is_stated or each.matters) and each.is_proved)
     return next(proved, None) or next(
         (each for each in by_cost if each.matters and each.is_far_steadier), None

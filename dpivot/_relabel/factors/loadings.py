@@ -104,6 +104,13 @@ class Loadings:
         return (parts * parts[len(parts) // 2]).sum(axis=2).min(axis=0) > STILL
 
     @cached_property
+    def is_oblique(self) -> bool:
+        if self.freedom is not Freedom.ROTATION:
+            return False
+        values = np.nan_to_num(self.values)
+        return is_oblique(values, self.transformation.act(values, 1))
+
+    @cached_property
     def matters(self) -> bool:
         """Whether aligning does much, with a clear outcome, and more than a lesser freedom could."""
         is_clear = np.quantile(self.errors, margins.SHARE_OF_ROWS) <= margins.OVERLAP
@@ -112,8 +119,7 @@ class Loadings:
         if self.freedom is not Freedom.ROTATION:
             signs = self.transformation.act(np.ones((len(self.values), self.factors)), 0)
             return bool(np.ptp(signs, axis=0).any())
-        values = np.nan_to_num(self.values)
-        if is_oblique(values, self.transformation.act(values, 1)):
+        if self.is_oblique:
             return True
         lesser = replace(self, freedom=Freedom.ORDER_AND_SIGNS)
         return self.left < margins.GAP**-4 and margins.GAP * self.left < lesser.left

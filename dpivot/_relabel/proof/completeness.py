@@ -115,9 +115,11 @@ def flip(values: np.ndarray) -> bool:
         np.nan_to_num, [values.reshape(len(values), -1, 1), *layouts] if values[0].size > 1 else []
     ):
         signs = np.sign((matrices * matrices[len(matrices) // 2]).sum(axis=1, keepdims=True))
-        lengths = (matrices * (signs * matrices).mean(axis=0)).sum(axis=1)
+        mean = (signs * matrices).mean(axis=0)
+        lengths, misfits = (matrices * mean).sum(axis=1), np.linalg.norm(signs * matrices - mean, axis=1)
         size, scale = _robust(abs(lengths), 0.0)
         is_typical = abs(abs(lengths) - size) < margins.DIXON_RATIO * scale
+        is_typical &= misfits < margins.DIXON_RATIO * np.median(misfits, axis=0)
         has_both = ((lengths > 0) & is_typical).any(axis=0) & ((lengths < 0) & is_typical).any(axis=0)
         if (has_both & (size > 2 * margins.GAP * scale)).any():
             return True

@@ -25,10 +25,18 @@ class Symmetry(Enum):
 def symmetry_left(values: np.ndarray, is_steady: Callable[[np.ndarray], bool]) -> Symmetry | None:
     """None where no known symmetry accounts for the failure, as with chains in different modes."""
     for symmetry, invariant in _without_symmetries(values):
+        if len(invariant) < len(values):  # draws with missing values cannot be rotated
+            invariant = _with_gaps(invariant, values)
         is_steadier = spread(invariant) ** 2 < (1 - margins.ROTATED_SHARE) * spread(values) ** 2
         if (is_steadier or symmetry is Symmetry.ROTATION) and is_steady(invariant):
             return symmetry
     return None
+
+
+def _with_gaps(complete: np.ndarray, values: np.ndarray) -> np.ndarray:
+    whole = np.full((len(values), *complete.shape[1:]), np.nan)
+    whole[~np.isnan(values).reshape(len(values), -1).any(axis=1)] = complete
+    return whole
 
 
 def unwrapped(values: np.ndarray) -> np.ndarray | None:
@@ -52,7 +60,8 @@ def _without_symmetries(values: np.ndarray) -> Iterator[tuple[Symmetry, np.ndarr
     turned = [after for before, after in rotated(values)[1:] if is_oblique(before, after)]
     yield from ((Symmetry.ROTATION, each) for each in turned if each.shape[1] >= 2 * each.shape[2])
     for axis in axes:
-        yield Symmetry.ORDER, np.sort(values, axis=axis)
+        if spread(ordered := np.sort(values, axis=axis)) <= margins.GAP * spread(abs(values)):
+            yield Symmetry.ORDER, ordered
     if not (abs(values - 0.5) > 0.5).any():
         yield Symmetry.COMPLEMENT, abs(values - 0.5)
     if (values < 0).any():
