@@ -7,6 +7,7 @@ from dataclasses import replace
 
 from dpivot._engine.outline import Pass
 from dpivot._options import MethodOptions, changed
+from dpivot._relabel.by_parameters.messages import unsure_labels
 from dpivot._relabel.checking import takes_target
 from dpivot._relabel.choice.findings import conclude
 from dpivot._relabel.choice.reading import search_rules
@@ -81,8 +82,9 @@ def solve(problems: Sequence[Problem], method: Method, options: MethodOptions) -
 
     problems = [each.problem for each in outcomes]
     findings = conclude(problems, search, [each.exchangeable_components for each in outcomes])
-    for outcome in outcomes:
+    for number, outcome in enumerate(outcomes):
         findings.warnings += label_warnings(outcome.problem, outcome.relabelling, method.goes_by_labels)
+        findings.warnings += unsure_labels(outcome.relabelling, findings.rules(number))
     sums = {(number, rule.name): how_to_sum(outcomes[number], rule) for number, rule in findings.steps}
     return Solution(outcomes, findings, {key: each for key, each in sums.items() if each is not None})
 

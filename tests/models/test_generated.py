@@ -1,6 +1,6 @@
 import pytest
 
-from tests.models.judge import FAILURES, RIGHT, judge_seed
+from tests.models.judge import FAILURES, RIGHT, WARNED, judge_seed
 from tests.models.model import UNSUPPORTED
 
 
@@ -11,5 +11,18 @@ def test_models_are_right_or_refused_or_warned_of(seeds):
     assert not {seed: (each.verdict, each.cause) for seed, _, each in outcomes if each.verdict in FAILURES}
     supported = [each for _, kind, each in outcomes if kind not in UNSUPPORTED]
     right = [each for each in supported if each.verdict == RIGHT]
-    assert len(right) >= 0.9 * len(supported)
+    assert len(right) >= 0.95 * len(supported)
     assert sum(bool(each.false_warnings) for each in right) <= 0.05 * len(right)
+
+
+@pytest.mark.parametrize(
+    ("seed", "verdict"),
+    [
+        pytest.param(7021, WARNED, id="labels that follow overlapping means"),
+        pytest.param(7767, WARNED, id="a second mixture's means on either side of zero"),
+        pytest.param(7175, RIGHT, id="a contrast beside an indicator is not flipped"),
+        pytest.param(7749, RIGHT, id="other effects beside factors are not rotated"),
+    ],
+)
+def test_hard_models(seed, verdict):
+    assert judge_seed(seed)[2].verdict == verdict

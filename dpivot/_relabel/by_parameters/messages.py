@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from dpivot._errors import listing
 from dpivot._formatting import counted, percent
 from dpivot._matching.scales import quantiles
+from dpivot._model.rules import Rule
 from dpivot._relabel.by_parameters.joint_fit import JointFit
 from dpivot._relabel.problem import Problem
 from dpivot._relabel.reference import read_draw
-from dpivot._relabel.relabelling import RunWarning
+from dpivot._relabel.relabelling import Relabelling, RunWarning
+from dpivot._spelling import option
 
+OVERLAP = "the components overlap"
 NEVER_SWITCHES = "No label switching was found: each group keeps its place in every draw of every chain."
 
 
@@ -60,8 +65,20 @@ def overlap(fit: JointFit, groups: np.ndarray, certainty: np.ndarray) -> RunWarn
         f"Estimates of {listing(names, len(names))} may lie too far apart, with intervals that are too "
         "narrow. Fit fewer components, or cross-check with the allocations from `--data` and `--family`.",
         names,
-        "the components overlap",
+        OVERLAP,
     )
+
+
+def unsure_labels(relabelling: Relabelling, rules: Sequence[Rule]) -> list[RunWarning]:
+    """Labels that only follow overlapping parameters are wrong wherever those are matched wrongly."""
+    names = tuple(rule.name for rule in rules if rule.first_label is not None)
+    if not names or not any(each.reason == OVERLAP for each in relabelling.warnings):
+        return []
+    text = (
+        f"The labels in {listing(names)} followed parameters that overlap, so they are wrong in some draws. "
+        f"To match the draws by the labels instead, give `{option('z', names[0].rpartition('/')[2])}`."
+    )
+    return [RunWarning(text, names, OVERLAP)]
 
 
 def gaps(problem: Problem, fit: JointFit, first: int, count: int) -> RunWarning:

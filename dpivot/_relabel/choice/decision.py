@@ -168,7 +168,7 @@ def proved(decision: Decision, allowed: Sequence[Candidate], prover: Prover, is_
             return Decision(scores, each, Reason.CERTAIN if scores.beats(each, ()) else Reason.LIKELIEST)
     # The best of several wrong readings is still wrong, so only one that plainly moves the values stays.
     is_plausible = decision.is_evident or (is_plain(first) and decision.reason is Reason.CERTAIN)
-    is_recoded = changes_values(first) and not any(step.rule.turn for step in first)
+    is_recoded = changes_values(first) and not any(step.rule.turn and not step.rule.fixed for step in first)
     if first and () in allowed and (is_recoded or not is_plausible):
         return Decision(scores, (), fault=prover.fault(scores, ()))
     return Decision(scores, first, fault=fault)

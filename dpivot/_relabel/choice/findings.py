@@ -89,7 +89,10 @@ def conclude(problems: Sequence[Problem], search: RuleSearch, max_labels: Sequen
         raise wording.refusal(undecided)
     for decision in decisions:
         findings.steps += reversed(decision.candidate)
-        findings.has_follower |= decision.is_evident and not decision.scores.sampled.is_whole
+        is_by_factors = all(step.labelling and step.rule.turn for step in decision.candidate)
+        findings.has_follower |= decision.is_evident and not (
+            decision.scores.sampled.is_whole or is_by_factors
+        )
         if not search.stated.covers(decision.subject):
             findings.notes += wording.assumptions(decision, search.priors)
     findings.steps += _by_name_alone(problems, search)

@@ -21,11 +21,14 @@ from dpivot._matching.procrustes import Freedom
 from dpivot._matching.transformation import Turn
 from dpivot._model.mixture import Constraint
 from dpivot._model.rules import Permute, Rule, Stack, Whole
+from dpivot._relabel.choice.candidates import FEW_COMPONENTS
+from dpivot._relabel.choice.decision import Decision
 from dpivot._relabel.choice.score import Scores
 from dpivot._relabel.choice.search import RuleSearch
 from dpivot._relabel.choice.subjects import SampledVariable
 from dpivot._relabel.factors.loadings import Loadings
 from dpivot._relabel.proof.completeness import LONGEST_AXIS
+from dpivot._relabel.proof.symmetries import Symmetry
 
 USUAL_NAME = re.compile(r"(?i)(lambda|loadings?|l|w)(_\w+)?")
 
@@ -36,7 +39,7 @@ def find_loadings(
     """`shape` is that of the user's target, if there is one. None where nothing flips or turns."""
     if stated:
         return _as_stated(search, stated)
-    suspects = [each.scores for each in search.decisions if each.fault and _may_lead(search, each.scores)]
+    suspects = [each.scores for each in search.decisions if _may_lead(search, each)]
     named = {name for each in suspects for name in each.sampled.subject.members}
     families = [
         each
@@ -127,8 +130,11 @@ def _preference(shape: tuple[int, ...] | None, loadings: Loadings) -> tuple[bool
     )
 
 
-def _may_lead(search: RuleSearch, scores: Scores) -> bool:
-    sampled = scores.sampled
+def _may_lead(search: RuleSearch, decision: Decision) -> bool:
+    sampled, fault = decision.scores.sampled, decision.fault
+    # A few means on either side of zero seem to flip when they trade places.
+    if fault is None or (fault.symmetry is Symmetry.ORDER and prod(sampled.subject.shape) <= FEW_COMPONENTS):
+        return False
     is_set_aside = search.stated.covers(sampled.subject) and search.allowed(sampled.subject.name) == [()]
     return (
         "/" not in sampled.subject.name
