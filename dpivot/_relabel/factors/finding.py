@@ -65,8 +65,10 @@ def find_loadings(
 def _simplest(hypotheses: Iterable[Loadings], is_stated: bool = False) -> Loadings | None:
     by_cost = sorted(hypotheses, key=lambda each: each.cost)
     # Any other freedom fits a part of a plain rotation, and may pass the proof where slow chains fail it.
+    # But three means in a plane also turn when they trade places, so a failed proof takes more rows.
     if oblique := [each for each in by_cost if each.is_oblique and each.matters]:
-        return next((each for each in oblique if not each.leaves_a_symmetry), None)
+        tall = (each for each in oblique if each.values.shape[1] >= 2 * each.factors or each.is_proved)
+        return next((each for each in tall if not each.leaves_a_symmetry), None)
     proved = (each for each in by_cost if (is_stated or each.matters) and each.is_proved)
     return next(proved, None) or next(
         (each for each in by_cost if each.matters and each.is_far_steadier), None
