@@ -14,7 +14,7 @@ from dpivot._model.mixture import Mixture
 from dpivot._model.rules import Basis, Rule
 from dpivot._relabel.by_parameters.joint_fit import MANY_COMPONENTS, JointFit
 from dpivot._relabel.by_parameters.leaders import AxisHypothesis, component_counts, leaders
-from dpivot._relabel.choice.candidates import Size, Step
+from dpivot._relabel.choice.candidates import Size, Step, changes_values
 from dpivot._relabel.choice.prover import Prover
 from dpivot._relabel.choice.reading import subjects_of
 from dpivot._relabel.choice.sample import TESTING, Sample
@@ -138,6 +138,11 @@ def _best_fit(search: RuleSearch, counts: Sequence[int], fixed: tuple[int, ...])
     fits.sort(key=lambda each: (-round(each.score, 6), each.components))
     if (best := next((each for each in fits if each.is_sound), None)) is None:
         return next(filter(_is_about_order, fits), None)
+    # Coefficients against a class that never moves fit as well as entries that lack it. Values change only
+    # on evidence, so the fit that just moves them wins.
+    if _changes_values(best):
+        plain = (each for each in fits if not _changes_values(each) and _followers(each) >= _followers(best))
+        best = next((each for each in plain if each.is_sound), best)
     # A value for each pair of components is permuted too, but along more places than there are components.
     unexplained = {
         each.subject.name
@@ -175,9 +180,17 @@ def _grown(alone: Sequence[JointFit]) -> list[JointFit]:
     return fits
 
 
+def _followers(fit: JointFit) -> set[str]:
+    return {each.subject.name for each in fit.followers}
+
+
+def _changes_values(fit: JointFit) -> bool:
+    return any(changes_values(each.candidate) for each in fit.followers)
+
+
 def _explained(fit: JointFit) -> set[str]:
     is_sure = fit.fit.match.error_probability().mean() < margins.OVERLAP
-    return {each.subject.name for each in fit.followers if is_sure}
+    return _followers(fit) if is_sure else set()
 
 
 def _is_about_order(fit: JointFit) -> bool:
