@@ -22,6 +22,7 @@ def test_models_are_right_or_refused_or_warned_of(seeds):
         pytest.param(7767, WARNED, id="a second mixture's means on either side of zero"),
         pytest.param(7175, RIGHT, id="a contrast beside an indicator is not flipped"),
         pytest.param(9071, RIGHT, id="means that lack a fixed class are no contrast"),
+        pytest.param(9337, RIGHT, id="a contrast that the draws show stays one"),
         pytest.param(7749, RIGHT, id="other effects beside factors are not rotated"),
     ],
 )

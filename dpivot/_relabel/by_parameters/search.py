@@ -139,10 +139,11 @@ def _best_fit(search: RuleSearch, counts: Sequence[int], fixed: tuple[int, ...])
     if (best := next((each for each in fits if each.is_sound), None)) is None:
         return next(filter(_is_about_order, fits), None)
     # Coefficients against a class that never moves fit as well as entries that lack it. Values change only
-    # on evidence, so the fit that just moves them wins.
+    # on evidence, so the fit that just moves them wins, unless more than the priors set the two apart.
     if _changes_values(best):
-        plain = (each for each in fits if not _changes_values(each) and _followers(each) >= _followers(best))
-        best = next((each for each in plain if each.is_sound), best)
+        by_priors = 2 * margins.NAME_PRIOR * len(best.followers)
+        close = (each for each in fits if each.score >= best.score - by_priors and not _changes_values(each))
+        best = next((each for each in close if _followers(each) >= _followers(best) and each.is_sound), best)
     # A value for each pair of components is permuted too, but along more places than there are components.
     unexplained = {
         each.subject.name
