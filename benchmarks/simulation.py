@@ -34,6 +34,10 @@ sys.path.append({str(HERE)!r})
 import simulated_workers
 simulated_workers.repeat_input()
 
+# Simulated workers write no chunks, so the checks would have no result to read.
+import types, dpivot
+dpivot.Result._checks = lambda *_: types.SimpleNamespace(warnings=())
+
 def after_warm_up(client):
     client.run(simulated_workers.end_rehearsal, workers=list(client.nthreads())[:1])
 """
