@@ -15,7 +15,6 @@ from dpivot._clustering.coclustering import COUNTING_DRAWS, Counter, count_dtype
 from dpivot._clustering.labels import LARGEST_LABEL, WIDE_DRAWS, BadLabel, Labels, checked
 from dpivot._clustering.plane_file import Planes
 from dpivot._engine.passes import Block, Engine, Tally
-from dpivot._engine.selection import fetch
 from dpivot._errors import InputError
 from dpivot._kernels.labels import count_occupied
 from dpivot._kernels.planes import packed_planes
@@ -28,6 +27,8 @@ from dpivot._model.rules import Basis
 MOST_FIXED = 2
 # In shorter chains, a label that only the first draw has may be chance.
 FEWEST_FOR_PLACEHOLDER = 16
+# A task notes about so many of its draws that have the label 0, to tell a placeholder row from the rule.
+ZEROS_NOTED = 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +99,7 @@ def take_census(
     first, guessed = _first_label(mixture, lowest, highest)
     used = highest - first + 1
     if lowest == 0 and mixture.first_label != 0:
-        _refuse_placeholder(mixture, engine)
+        _refuse_placeholder(mixture, totals["with_zero"])
     if lowest < first:
         raise out_of_range(
             mixture, engine, first, LARGEST_LABEL, "`--first-label` is 1. Give `--first-label 0`"
@@ -122,12 +123,15 @@ def take_census(
 
 def _scan(cache: PlaneCache, counted_draws: int, blocks: Iterator[Block]) -> Tally:
     counter, occupied, ranges = None, [], []
+    with_zero: list[int] = []
     keeper = cache.keeper()
     for block in blocks:
         raw, lowest, highest = checked(block.variables["raw"], block.start, block.stop)
         labels, planes = raw - raw.dtype.type(lowest) if lowest else raw, None  # fewer bit planes
         occupied.append(count_occupied(labels, highest - lowest))
         ranges.append((lowest, highest))
+        if lowest == 0 and len(with_zero) < ZEROS_NOTED:
+            with_zero += (block.start + np.flatnonzero(raw.min(axis=1) == 0)[:ZEROS_NOTED]).tolist()
         if counted_draws or keeper.file is not None:
             planes = Planes(packed_planes(labels, highest - lowest), lowest, 0, len(labels))
         keeper.keep(block.start, raw, planes)
@@ -140,6 +144,7 @@ def _scan(cache: PlaneCache, counted_draws: int, blocks: Iterator[Block]) -> Tal
     histogram = np.bincount(per_draw)
     numbers = np.flatnonzero(histogram)
     rows = {"range": extremes, "histogram": np.c_[numbers, histogram[numbers]], "planes": keeper.receipts()}
+    rows["with_zero"] = np.array(with_zero, np.int64)
     return Tally(sums, rows, {"occupied": per_draw})
 
 
@@ -184,36 +189,19 @@ def require_axes(mixture: Mixture, engine: Engine, first: int, used: int, fixed:
             require_room(mixture, engine, first, used, name, length)
 
 
-def _refuse_placeholder(mixture: Mixture, engine: Engine) -> None:
+def _refuse_placeholder(mixture: Mixture, with_zero: np.ndarray) -> None:
     """Some samplers leave a row of zeros at the start or the end, though their labels count from 1."""
-    raw, starts = mixture.allocations, mixture.chains.starts
-    assert raw is not None
-    ends = np.union1d(starts[:-1], starts[1:] - 1)
-    if mixture.is_first_label_stated or len(raw) < FEWEST_FOR_PLACEHOLDER * (len(starts) - 1):
+    starts = mixture.chains.starts
+    if mixture.is_first_label_stated or mixture.draws < FEWEST_FOR_PLACEHOLDER * (len(starts) - 1):
         return
-    if (fetch(engine, "Counting", raw, np.setdiff1d(np.arange(4), ends)[:1]) == 0).any():
-        return
-    totals = replace(engine, checkpoints=None).sweep("Counting", partial(_with_zero, len(ends)), {"raw": raw})
-    if np.isin(totals["draws"], ends).all():
-        draw = int(totals["draws"][0])
+    if np.isin(with_zero, np.union1d(starts[:-1], starts[1:] - 1)).all():
+        draw = int(with_zero[0])
         remedy = "Leave it out with `--burn-in 1`" if draw in starts else "Remove that draw"
         raise InputError(
             f"{mixture.allocation_name} has the label 0 at {mixture.chains.place(draw)}, and nowhere inside "
             f"a chain. That row looks like a placeholder among labels that count from 1. {remedy}; or, if "
             "the labels do count from 0, add `--first-label 0`."
         )
-
-
-def _with_zero(most: int, blocks: Iterator[Block]) -> Tally:
-    """The first few draws that have the label 0."""
-    draws: list[int] = []
-    for block in blocks:
-        draws += (
-            block.start + np.flatnonzero((block["raw"].reshape(len(block), -1) == 0).any(axis=1))
-        ).tolist()
-        if len(draws) > most:
-            break
-    return Tally(rows={"draws": np.array(draws[: most + 1], np.int64)})
 
 
 def require_room(mixture: Mixture, engine: Engine, first: int, used: int, name: str, length: int) -> None:
