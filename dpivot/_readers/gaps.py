@@ -11,7 +11,8 @@ import numpy as np
 from dpivot._errors import InputError
 from dpivot._options import ReadOptions
 
-EVERY_CHAIN = range(1 << 62)
+ENDLESS = 1 << 62
+EVERY_CHAIN = range(ENDLESS)
 
 
 @dataclass(frozen=True)
@@ -37,16 +38,20 @@ def gaps_of_chunks(
 ) -> list[Gap]:
     """`stored` says of each chunk whether it is there, and `axes` are those of (chain, draw) or (draw,).
 
-    Draws are whole if all their chunks are stored; with ``combine=np.any``, if one is.
+    Draws are whole if all their chunks are stored; with ``combine=np.any``, if one is. A run of absent chunks
+    is one gap. `stored` may end early, if its last chunk of draws is absent like all after it.
     """
     stored = np.moveaxis(stored, axes, range(len(axes)))
     is_whole = combine(stored, axis=tuple(range(len(axes), stored.ndim)))
-    gaps = []
-    for place in np.argwhere(~is_whole).tolist():
-        spans = [
-            range(at * chunks[axis], (at + 1) * chunks[axis]) for at, axis in zip(place, axes, strict=True)
+    gaps, step = [], chunks[axes[-1]]
+    for number, row in enumerate(np.atleast_2d(is_whole)):
+        size = chunks[axes[0]]
+        chains = range(number * size, (number + 1) * size) if len(axes) == 2 else EVERY_CHAIN
+        edges = np.flatnonzero(np.diff(row, prepend=True, append=True)).reshape(-1, 2)
+        gaps += [
+            Gap(chains, range(first * step, last * step if last < len(row) else ENDLESS), cause, fill)
+            for first, last in edges.tolist()
         ]
-        gaps.append(Gap(spans[0] if len(spans) == 2 else EVERY_CHAIN, spans[-1], cause, fill))
     return gaps
 
 

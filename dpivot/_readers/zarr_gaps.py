@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
+from math import prod
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +19,7 @@ from dpivot._readers.conventions import MISSING, is_packed
 from dpivot._readers.gaps import gaps_of_chunks
 from dpivot._readers.named_dims import NamedArray, Posterior, Section
 from dpivot._storage.zarr_array import ZarrArray
-from dpivot._storage.zarr_presence import stored_chunks
+from dpivot._storage.zarr_presence import chunk_counts, stored_chunks
 
 _MOST_SAMPLED = 32
 
@@ -55,9 +56,9 @@ def check_chunks(
         if listing is None or listing.files is None or array in checked:
             continue
         if _has_fractions(named) and not _fill_is_missing(named):
-            stored = stored_chunks(array, *listing)
+            stored = stored_chunks(array, *listing, int(np.argmax(array.grid)) if array.grid else None)
             if stored.any() and not stored.all():
-                posterior = _warned(posterior, array, stored)
+                posterior = _warned(posterior, array, _absent(array, stored))
     return posterior
 
 
@@ -77,12 +78,12 @@ def _check_variable(
         # Asking a web server for every chunk twice is slow, and here reading them shows as much.
         strict = replace(named, array=replace(array, requires="values"))
         return replace(posterior, arrays={**posterior.arrays, name: strict}) if is_essential else posterior
-    stored = stored_chunks(array, *listing)
+    stored = stored_chunks(array, *listing, axes[-1])
     if stored.all():
         return posterior
     if not stored.any() and array.fill == 0:
         if _has_fractions(named):
-            return _warned(posterior, array, stored)
+            return _warned(posterior, array, _absent(array, stored))
         if not may_be_labels or _may_all_be_zero(posterior, name):
             return posterior
     cause = (
@@ -97,8 +98,9 @@ def _check_variable(
         gaps = gaps_of_chunks(stored, array.chunks, axes, cause, array.fill, np.any)
         posterior = replace(posterior, gaps=(*posterior.gaps, *gaps))
         across = tuple(axis for axis in range(stored.ndim) if axis not in axes)
-        stored = stored | ~stored.any(axis=across, keepdims=True)
-    return posterior if stored.all() else _warned(posterior, array, stored)
+        absent = np.count_nonzero(~stored & stored.any(axis=across, keepdims=True))
+        return _warned(posterior, array, int(absent)) if absent else posterior
+    return _warned(posterior, array, _absent(array, stored))
 
 
 def _has_fractions(named: NamedArray) -> bool:
@@ -150,10 +152,14 @@ def _may_be_omitted(posterior: Posterior, name: str, stored: np.ndarray, first_l
     return array.fill == 0 and first_label is None and int(largest) + 1 in lengths and largest not in lengths
 
 
-def _warned(posterior: Posterior, array: ZarrArray, stored: np.ndarray) -> Posterior:
-    absent = np.count_nonzero(~stored)
+def _absent(array: ZarrArray, stored: np.ndarray) -> int:
+    return prod(chunk_counts(array)) - int(np.count_nonzero(stored))
+
+
+def _warned(posterior: Posterior, array: ZarrArray, absent: int) -> Posterior:
+    total = prod(chunk_counts(array))
     warning = (
-        f"{absent:,} of the {stored.size:,} chunks of {array.location} {'is' if absent == 1 else 'are'} "
+        f"{absent:,} of the {total:,} chunks of {array.location} {'is' if absent == 1 else 'are'} "
         f"absent, and read as {array.fill}. Writers do omit chunks that hold nothing else, but a lost file "
         "looks the same. Check that the store was copied whole; `--trust-fill` says that it was."
     )

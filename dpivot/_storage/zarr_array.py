@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+import re
+from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cached_property
@@ -108,6 +109,18 @@ class ZarrArray:
         separator, first = self._spelling
         numbers = [list(map(str, range(count))) for count in self.grid]
         return map(separator.join, product(*([part] for part in first), *numbers))
+
+    def places_among(self, files: Iterable[str], prefix: str) -> np.ndarray:
+        """As (object, axis): the place of each object whose key, after `prefix`, is one of the `files`."""
+        separator, first = self._spelling
+        key = re.escape(separator).join([*first, *["(?:0|[1-9][0-9]{0,17})"] * len(self.grid)]) or "0"
+        is_key = re.compile(re.escape(prefix) + key).fullmatch
+        skipped = len(prefix + "".join(part + separator for part in first))
+        keys = [file[skipped:] for file in files if is_key(file)]
+        if not (keys and self.grid):
+            return np.zeros((len(keys), len(self.grid)), np.int64)
+        places = np.fromstring(separator.join(keys), np.int64, sep=separator).reshape(len(keys), -1)
+        return places[(places < self.grid).all(axis=1)]
 
     def __getitem__(self, index: tuple[int | slice, ...]) -> np.ndarray:
         """Whole numbers and forward slices for the first axes."""

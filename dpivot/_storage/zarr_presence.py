@@ -13,26 +13,45 @@ from dpivot._storage.zarr_array import REQUESTS_AT_ONCE, ZarrArray
 _ABSENT = 2**64 - 1
 
 
-def stored_chunks(array: ZarrArray, files: Collection[str] | None, path: str) -> np.ndarray:
+def stored_chunks(
+    array: ZarrArray, files: Collection[str] | None, path: str, draw_axis: int | None
+) -> np.ndarray:
     """True or False for each chunk, those inside shards included.
 
     `files` are those of the store, in which the array has the `path`. Without them, each chunk is asked for.
+    A store may be laid out for far more draws than were written, so along `draw_axis` the answer ends with
+    the first object after the last one that is there.
     """
-    listed, prefix = np.ones(array.grid, bool), f"{path}/".lstrip("/")
-    if files is not None:
-        listed = np.array([prefix + key in files for key in array.all_keys()], bool).reshape(array.grid)
+    listed = np.ones(array.grid, bool) if files is None else _listed(array, files, path, draw_axis)
     inner = tuple(shard // max(1, chunk) for shard, chunk in zip(array.objects, array.chunks, strict=True))
     if prod(inner) == 1 and files is not None:
         return listed
-    stored = np.zeros([count * each for count, each in zip(array.grid, inner, strict=True)], bool)
+    stored = np.zeros([count * each for count, each in zip(listed.shape, inner, strict=True)], bool)
     places = list(map(tuple, np.argwhere(listed).tolist()))
     with ThreadPoolExecutor(REQUESTS_AT_ONCE) as pool:
         answers = pool.map(lambda place: _stored_in(array, place, inner), places)
         for place, answer in zip(places, answers, strict=True):
             box = tuple(slice(at * each, (at + 1) * each) for at, each in zip(place, inner, strict=True))
             stored[box] = answer
-    counts = (-(-length // chunk) for length, chunk in zip(array.shape, array.chunks, strict=True))
-    return np.asarray(stored[tuple(map(slice, counts))])
+    return np.asarray(stored[tuple(map(slice, chunk_counts(array)))])
+
+
+def chunk_counts(array: ZarrArray) -> list[int]:
+    return [-(-length // max(1, chunk)) for length, chunk in zip(array.shape, array.chunks, strict=True)]
+
+
+def _listed(array: ZarrArray, files: Collection[str], path: str, draw_axis: int | None) -> np.ndarray:
+    """Looks up the keys among the files, or the files among the keys, whichever are fewer."""
+    prefix, grid = f"{path}/".lstrip("/"), list(array.grid)
+    if prod(grid) <= len(files):
+        return np.array([prefix + key in files for key in array.all_keys()], bool).reshape(grid)
+    places = array.places_among(files, prefix)
+    if draw_axis is not None:
+        grid[draw_axis] = min(grid[draw_axis], int(places[:, draw_axis].max(initial=-1)) + 2)
+    listed = np.zeros(grid, bool)
+    if len(places):
+        listed[tuple(places.T)] = True
+    return listed
 
 
 def _stored_in(array: ZarrArray, place: tuple[int, ...], inner: tuple[int, ...]) -> np.ndarray | bool:

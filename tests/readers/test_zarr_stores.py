@@ -95,6 +95,21 @@ def test_a_missing_chunk_of_draws_is_refused(tmp_path, chain, name):
     assert dpivot.open_chain(store, trust_fill=True).draws == 240
 
 
+@pytest.mark.parametrize("layout", ["v3", "v2", "v3 sharded"])
+def test_a_store_laid_out_for_far_more_draws_costs_only_what_was_written(tmp_path, chain, layout):
+    z = chain["z"].values + 1
+    array = zarr.create_array(
+        tmp_path, shape=(2, 10**12, 30), dtype="i1", chunks=(1, 25, 16), fill_value=0, **LAYOUTS[layout]
+    )
+    array[0, :100], array[1, :50] = z[0, :100], z[1, :50]
+    with pytest.raises(dpivot.InputError, match=r"chain 0, draw 100.*the 150 draws before the gaps"):
+        dpivot.open_chain(tmp_path)
+    values, _ = posterior_of(tmp_path, complete_draws=True)
+    assert np.array_equal(values["z"], np.concatenate([z[0, :100], z[1, :50]]))
+    with pytest.raises(dpivot.InputError, match="chain 0, draw 5000"):
+        dpivot.open_chain(tmp_path, burn_in=5000, complete_draws=True)
+
+
 def test_draws_missing_inside_a_shard_are_refused(tmp_path, chain):
     store = plain_store(chain, tmp_path / "in.zarr", shards=(1, 50, 32))
     zarr.open_array(store / "z")[1, 25:50] = 0
