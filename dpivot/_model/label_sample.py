@@ -48,9 +48,13 @@ class Look:
 
 def holds_few_labels(variable: Variable) -> bool:
     """Whether the first draw has small whole numbers, of far fewer kinds than there are units."""
-    labels = as_labels(variable.read(0, 1))
+    return are_few_labels(variable.read(0, 1))
+
+
+def are_few_labels(first_draw: np.ndarray) -> bool:
+    labels = as_labels(first_draw)
     units = labels.shape[1]
-    return units >= max(FEWEST_UNITS, min(prod(variable.shape), MOST_UNITS) / 4) and labels.max() <= units / 2
+    return units >= max(FEWEST_UNITS, min(first_draw.size, MOST_UNITS) / 4) and labels.max() <= units / 2
 
 
 def look_at(variable: Variable, draws: int, count: int = MOST_DRAWS) -> Look:

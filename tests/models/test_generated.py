@@ -23,6 +23,8 @@ def test_models_are_right_or_refused_or_warned_of(seeds):
         pytest.param(7175, RIGHT, id="a contrast beside an indicator is not flipped"),
         pytest.param(9071, RIGHT, id="means that lack a fixed class are no contrast"),
         pytest.param(9337, RIGHT, id="a contrast that the draws show stays one"),
+        pytest.param(9430, RIGHT, id="an indicator whose dropped draws fit poorly costs none"),
+        pytest.param(9901, WARNED, id="predicted labels of a second mixture are named"),
         pytest.param(7749, RIGHT, id="other effects beside factors are not rotated"),
     ],
 )

@@ -138,3 +138,11 @@ def test_a_sorted_variable_is_not_parted_from_its_component():
     result = relabel(raw)
     permutation = result.relabelling["permutation"].values.astype(int)
     assert_as_it_was(result, {name: switch(raw[name], permutation) for name in ("mu", "sigma")})
+
+
+def test_dropped_draws_that_only_a_parameter_shows_to_have_switched():
+    z, mu = np.tile([0, 0, 0, 1, 1, 1], (DRAWS, 1)), around([-4, 5], 0.1)
+    z[::50, :3], mu[::50] = 1, mu[::50, ::-1].copy()
+    z[::50, 5] = 0
+    result = relabel({"z": z, "mu": mu}, z="z")
+    assert result.posterior["mu"].values.std(axis=0).max() < 0.2

@@ -145,3 +145,23 @@ def test_an_assumption_never_shortens_a_variable():
     still, moving = Switching(3, stretch=DRAWS), Switching(4, units=40)
     draws = {"first": still.labels, "second": moving.labels, "sd": moving.noisy(np.ones(4))}
     assert dpivot.relabel(draws).posterior["sd"].shape == (DRAWS, 4)
+
+
+def test_the_advice_for_an_entry_that_no_label_points_to_costs_no_draws():
+    chain = Switching()
+    beta = np.column_stack([chain.noisy(20.0), chain.draws_of([0, 5, 9])])
+    draws = {"z": chain.labels, "mu": chain.draws_of([0, 5, 9]), "beta": beta}
+    assert "--permute 'beta[1:4]'" in dpivot.relabel(draws, no_permute="beta").info["warnings"][0]
+    result = dpivot.relabel(draws, permute="beta[1:4]", order_by="mu")
+    assert result.kept_fraction == 1
+    assert_near(result, "beta", [20, 0, 5, 9])
+
+
+def test_labels_of_another_mixture_among_the_predictions_are_named():
+    chain, other = Switching(), Switching(2, seed=5, stretch=7)
+    groups = {
+        "posterior": xr.Dataset({"z": (("chain", "draw", "unit"), chain.labels[None])}),
+        "posterior_predictive": xr.Dataset({"kind": (("chain", "draw", "new"), other.labels[None])}),
+    }
+    states = dpivot.relabel(xr.DataTree.from_dict(groups)).info["states"]
+    assert states["posterior_predictive/kind"] == "doubtful"

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from dpivot._chain.sampling import evenly
+from dpivot._model.label_sample import FEWEST_DRAWS, MOST_DRAWS, are_few_labels, look_at_values
 from dpivot._model.rules import RARE
 from dpivot._relabel.choice import fault_messages, messages
 from dpivot._relabel.choice.decision import Decision, Reason
@@ -32,6 +34,8 @@ def find_doubts(
     for decision in _unnamed(checked, warnings):
         if decision.reason is Reason.OPEN or (decision.reason is Reason.ALIKE and _ties_axes(decision)):
             warnings.append(wording.cannot_tell(decision))
+    if switching := [each.subject.name for each in _unnamed(checked, warnings) if _still_switches(each)]:
+        warnings.append(messages.unrelabelled(switching))
     units = problems[0].mixture.units
     if unseen := [each for each in _unnamed(checked, warnings) if _is_worth_asking(each, units)]:
         warnings.append(wording.unseen(unseen))
@@ -68,6 +72,15 @@ def _left_alone(problems: Sequence[Problem], search: RuleSearch) -> list[RunWarn
             followers = [member for each in following for member in each.subject.members]
             warnings.append(messages.left_alone(labels, chosen, followers))
     return warnings
+
+
+def _still_switches(decision: Decision) -> bool:
+    """Whether a variable that passes through has labels that cluster their units, under changing names."""
+    sampled = decision.scores.sampled
+    if decision.candidate or sampled.subject.is_family or not sampled.present.size or not sampled.is_whole:
+        return False
+    values = sampled.values[evenly(len(sampled.values), MOST_DRAWS)]
+    return len(values) >= FEWEST_DRAWS and are_few_labels(values[:1]) and look_at_values(values).switches
 
 
 def _ties_axes(decision: Decision) -> bool:

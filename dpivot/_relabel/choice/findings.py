@@ -156,7 +156,9 @@ def _wording(problems: Sequence[Problem]) -> messages.Wording:
         each.mixture.allocation_name or ("factors" if number else "components")
         for number, each in enumerate(problems)
     ]
-    return messages.Wording(names if len(names) > 1 else ())
+    return messages.Wording(
+        names if len(names) > 1 else (), all(each.mixture.allocation_name for each in problems)
+    )
 
 
 def _must_be_stated(decision: Decision) -> bool:

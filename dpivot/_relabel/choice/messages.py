@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from dpivot._errors import InputError, listing
-from dpivot._model.rules import components_flag
+from dpivot._model.rules import Rule, components_flag
 from dpivot._relabel.choice.candidates import Candidate, changes_values, followed_axes, is_plain
 from dpivot._relabel.choice.decision import Decision, Reason
 from dpivot._relabel.choice.fault_messages import MOST_NAMES
@@ -28,16 +28,20 @@ SQUARE = {
 
 @dataclass(frozen=True)
 class Wording:
-    """`labellings` are the names of the label variables, if there are several; else empty."""
+    """`labellings` are the names of the label variables, if there are several; else empty.
+
+    Without `can_name`, some of those are only words, such as "factors", which no option takes.
+    """
 
     labellings: Sequence[str]
+    can_name: bool = True
 
     def flags(self, subject: Subject, candidate: Candidate) -> str:
         """The options that state a candidate."""
         if not candidate:
             return " ".join(option("no_permute", member) for member in subject.members)
-        if not self.labellings or not is_plain(candidate) or changes_values(candidate):
-            return " ".join(step.rule.flags for step in candidate)
+        if not (self.labellings and self.can_name) or not is_plain(candidate) or changes_values(candidate):
+            return " ".join(_as_slice(subject, step.rule) or step.rule.flags for step in candidate)
         axes = ",".join(
             f"{axis}@{self.labellings[number]}" for axis, number in sorted(followed_axes(candidate))
         )
@@ -148,6 +152,28 @@ def left_alone(labels: str, chosen: Sequence[str], followers: Sequence[str]) -> 
         "all, run:"
     )
     return RunWarning(f"{text}\n  `... {both}`", names, "it follows labels that were not chosen")
+
+
+def _as_slice(subject: Subject, rule: Rule) -> str | None:
+    """The option for an axis whose first or last entries stay. Unlike ``--fixed``, it binds no label."""
+    if not (rule.is_plain and rule.fixed) or rule.turn or subject.is_family:
+        return None
+    moving = [entry for entry in range(subject.shape[rule.axes[0]]) if entry not in rule.fixed]
+    if moving[-1] - moving[0] >= len(moving):
+        return None
+    cuts = [
+        f"{moving[0]}:{moving[-1] + 1}" if axis in rule.axes else ":" for axis in range(rule.axes[-1] + 1)
+    ]
+    return option("permute", f"{subject.name}[{','.join(cuts)}]")
+
+
+def unrelabelled(names: Sequence[str]) -> RunWarning:
+    text = (
+        f"The values of {listing(names, MOST_NAMES)} look like labels that switch, but not with the "
+        "components that were relabelled. They were passed through as they are, so do not average them over "
+        "the draws. If they belong to another mixture, relabel that in a run of its own."
+    )
+    return RunWarning(text, tuple(names), "it looks like labels that still switch")
 
 
 def _names(subject: Subject) -> str:
