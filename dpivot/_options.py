@@ -23,6 +23,7 @@ class ReadOptions:
 
     burn_in: int = 0
     thin: int = 1
+    chains: int | Sequence[int] | None = None
     segments: bool = False
     complete_draws: bool = False
     trust_fill: bool = False
@@ -38,6 +39,10 @@ class ReadOptions:
 
     def __post_init__(self) -> None:
         check_options(**vars(self))
+        if self.chains is not None:
+            object.__setattr__(self, "chains", list(whole_positions("chains", self.chains)))
+            if not self.chains:
+                raise InputError("`--chains` is empty. Give positions of chains, counted from 0.")
 
     @property
     def first_z(self) -> str | None:
@@ -184,10 +189,14 @@ def require_choice(flag: str, value: object, choices: Collection[str]) -> None:
 
 
 def fixed_positions(given: Any) -> tuple[int, ...]:
-    """The positions of ``--fixed``, each once and in order."""
+    return whole_positions("fixed", given)
+
+
+def whole_positions(flag: str, given: Any) -> tuple[int, ...]:
+    """The positions that an option gives, each once and in order."""
     positions = list(given) if isinstance(given, Collection) and not isinstance(given, str) else [given]
     for position in positions:
-        require_whole("fixed", position, 0)
+        require_whole(flag, position, 0)
     return tuple(sorted(set(map(int, positions))))
 
 

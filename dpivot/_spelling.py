@@ -105,6 +105,8 @@ def _parse(flags: str) -> dict[str, list[str]]:
 def _keyword(name: str, values: list[str]) -> str:
     if name in SWITCHES:
         return f"{name}=True"
+    if name == "chains" and values and re.fullmatch(r"\d+(,\d+)*", values[0]):
+        return f"chains=[{values[0].replace(',', ', ')}]"
     if name == "storage_option":
         pairs = dict(value.partition("=")[::2] for value in values)
         return f"storage_options={json.dumps(pairs) if pairs else ''}"

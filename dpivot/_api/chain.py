@@ -72,6 +72,7 @@ def open_chain(
     *,
     burn_in: int | None = None,
     thin: int | None = None,
+    chains: int | Sequence[int] | None = None,
     segments: bool | None = None,
     complete_draws: bool | None = None,
     transpose: bool | None = None,
@@ -109,6 +110,8 @@ def open_chain(
         Drop this many draws from the start of each chain.
     thin : int, default 1
         Use every `thin`-th draw of each chain.
+    chains : int or list of int, optional
+        Use only these chains, or replicate runs. Positions count from 0, in the order of the input.
     segments : bool, default False
         Join the inputs end to end, as parts of the same chains.
     complete_draws : bool, default False

@@ -52,6 +52,7 @@ def coclustering(
     *,
     burn_in: int | None = None,
     thin: int | None = None,
+    chains: int | Sequence[int] | None = None,
     segments: bool | None = None,
     complete_draws: bool | None = None,
     transpose: bool | None = None,

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from numbers import Real
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -29,6 +29,7 @@ def clusters(
     level: float = LEVEL,
     burn_in: int | None = None,
     thin: int | None = None,
+    chains: int | Sequence[int] | None = None,
     segments: bool | None = None,
     complete_draws: bool | None = None,
     transpose: bool | None = None,

@@ -28,6 +28,7 @@ def convert(
     overwrite: bool = False,
     burn_in: int | None = None,
     thin: int | None = None,
+    chains: int | Sequence[int] | None = None,
     segments: bool | None = None,
     complete_draws: bool | None = None,
     transpose: bool | None = None,

@@ -47,6 +47,7 @@ def relabel(
     mus_tolerance: float = MethodOptions.mus_tolerance,
     burn_in: int | None = None,
     thin: int | None = None,
+    chains: int | Sequence[int] | None = None,
     segments: bool | None = None,
     complete_draws: bool | None = None,
     transpose: bool | None = None,

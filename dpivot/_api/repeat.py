@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 # Flags that take a list as one value. The others are given once for each item.
-JOINED = ("pivots",)
+JOINED = ("pivots", "chains")
 # Options that Python can give as an array or a function. A result holds those as text like "<array>".
 OBJECTS = ("data", "family", "partition", "reference")
 

@@ -32,6 +32,8 @@ class Source:
         Whether some variables lie in this machine's memory or temporary folder.
     first_label
         Whether the file's format counts from 0 or from 1, if it has a custom.
+    chosen
+        The position in the input of each chain, or of each replicate run. By default they count from 0.
     """
 
     format: str
@@ -45,6 +47,7 @@ class Source:
     fingerprint: str | None = None
     driver_only: bool = False
     first_label: int | None = None
+    chosen: tuple[int, ...] | None = None
 
     def __len__(self) -> int:
         return len(self.chains)
@@ -53,6 +56,11 @@ class Source:
     def are_replicate_runs(self) -> bool:
         """Whether each draw is the estimate of a run of its own, and no step of a Markov chain."""
         return self.format == REPLICATE_RUNS
+
+    @property
+    def positions(self) -> tuple[int, ...]:
+        """What ``--chains`` calls each chain, or each replicate run."""
+        return self.chosen or tuple(range(len(self if self.are_replicate_runs else self.chains.names)))
 
     @property
     def posterior(self) -> Mapping[str, Variable]:

@@ -79,6 +79,12 @@ FILES = Section(
     {
         "burn_in": Flag(int, "N", "Drop the first N draws of each chain."),
         "thin": Flag(int, "K", "Use every K-th draw of each chain."),
+        "chains": Flag(
+            str,
+            "I,J,...",
+            "Use only these chains, or replicate runs. Positions count from 0, in the order of the input.",
+            parse=_positions,
+        ),
         "segments": Flag(bool, None, "Join the inputs end to end, as parts of the same chains."),
         "complete_draws": Flag(
             bool, None, "Use the complete draws of a file that was cut short or is still being written."

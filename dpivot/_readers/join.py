@@ -4,16 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
 
-from dpivot._chain.numbers import Chains, end_to_end
-from dpivot._chain.source import Source
+from dpivot._chain.numbers import Chains, end_to_end, numbers_of
+from dpivot._chain.source import REPLICATE_RUNS, Source
 from dpivot._chain.trace import POSTERIOR, Reading, Trace
 from dpivot._chain.variable import Stored
 from dpivot._errors import InputError, listing
-from dpivot._options import ReadOptions
+from dpivot._formatting import counted
+from dpivot._options import ReadOptions, whole_positions
 from dpivot._readers.dispatch import Inputs
 from dpivot._readers.storable_names import safe_name, storable
 from dpivot._readers.text_labels import number_text_labels
@@ -37,7 +39,8 @@ def join(inputs: Inputs, options: ReadOptions) -> Source:
             f"{len(traces)} segments were joined into {len(chains)} "
             f"{'chain' if len(chains) == 1 else 'chains'}."
         )
-    used = _burnt_and_thinned(chains, options, notes)
+    are_runs = all(reading.format == REPLICATE_RUNS for reading in readings)
+    used, positions = (_chosen_runs if are_runs else _burnt_and_thinned)(chains, options, notes)
     whole = _end_to_end(list(used.values()), names, numbered=False).sections
     numbered, numbering_notes = number_text_labels(whole[POSTERIOR], options.first_z)
     sections, renaming_notes = storable({**whole, POSTERIOR: {**whole[POSTERIOR], **numbered}}, whole)
@@ -57,23 +60,81 @@ def join(inputs: Inputs, options: ReadOptions) -> Source:
         fingerprint=inputs.fingerprint,
         driver_only=any(reading.driver_only for reading in readings),
         first_label=hints.pop() if len(hints) == 1 else None,
+        chosen=tuple(positions),
     )
 
 
-def _burnt_and_thinned(chains: list[Trace], options: ReadOptions, notes: list[str]) -> dict[Any, Trace]:
-    """The chains that have draws after the burn-in, by their names."""
-    if options.burn_in >= (longest := max(map(len, chains))):
+def shortened(inputs: Inputs, options: ReadOptions, runs: int, length: int) -> Inputs:
+    """Each chain with its burn-in and so many runs of draws after it. Its segments are joined."""
+    names = _shared_names(
+        [trace for reading in inputs.readings for trace in reading.traces if len(trace)], []
+    )
+    traces = []
+    for segments in _segments(inputs.readings, options):
+        chain, skipped = _end_to_end(segments, names), options.burn_in
+        step = max(length, -(-(len(chain) - skipped) // runs))
+        parts = [chain.select(start, start + length) for start in range(skipped + step, len(chain), step)]
+        traces.append(_end_to_end([chain.select(0, skipped + length), *parts], names, numbered=False))
+    first, *others = inputs.readings
+    return replace(
+        inputs, readings=[replace(first, traces=traces), *(replace(each, traces=[]) for each in others)]
+    )
+
+
+def _burnt_and_thinned(
+    chains: list[Trace], options: ReadOptions, notes: list[str]
+) -> tuple[dict[Any, Trace], list[int]]:
+    """The chosen chains that have draws after the burn-in, by their names; and their positions."""
+    names, chosen = _chain_names(chains), _chosen(options, len(chains), "chain")
+    if options.burn_in >= (longest := max(len(chains[position]) for position in chosen)):
         raise InputError(
             f"`--burn-in {options.burn_in}` leaves no draws: the longest chain has {longest:,}. Give a "
             "smaller one."
         )
-    used = {}
-    for name, chain in zip(_chain_names(chains), chains, strict=True):
-        if len(chain) > options.burn_in:
-            used[name] = chain.select(options.burn_in, len(chain), options.thin)
+    used, positions = {}, []
+    for position in chosen:
+        if len(chain := chains[position]) > options.burn_in:
+            used[names[position]] = chain.select(options.burn_in, len(chain), options.thin)
+            positions.append(position)
         else:
-            notes.append(f"Chain {name} is left out: `--burn-in` takes all its draws.")
-    return used
+            notes.append(f"Chain {names[position]} is left out: `--burn-in` takes all its draws.")
+    return used, positions
+
+
+def _chosen_runs(
+    chains: list[Trace], options: ReadOptions, notes: list[str]
+) -> tuple[dict[Any, Trace], list[int]]:
+    """As `_burnt_and_thinned`, where each draw is a replicate run, and ``--chains`` counts those."""
+    starts = list(accumulate(map(len, chains), initial=0))
+    chosen = set(_chosen(options, starts[-1], "run"))
+    left, numbers = _burnt_and_thinned(chains, replace(options, chains=None), notes)
+    used, positions = {}, []
+    for (name, chain), number in zip(left.items(), numbers, strict=True):
+        places = range(starts[number] + options.burn_in, starts[number + 1], options.thin)
+        positions += [place for place in places if place in chosen]
+        if rows := [row for row, place in enumerate(places) if place in chosen]:
+            used[name] = chain if len(rows) == len(chain) else _only(chain, rows)
+    if not used:
+        raise InputError("`--burn-in` and `--thin` leave none of the runs in `--chains`. Leave them out.")
+    return used, positions
+
+
+def _only(trace: Trace, rows: list[int]) -> Trace:
+    names = {title: list(variables) for title, variables in trace.sections.items()}
+    joined = _end_to_end([trace.select(row, row + 1) for row in rows], names, numbered=False)
+    return replace(joined, draws=numbers_of(np.array([trace.draws[row] for row in rows])))
+
+
+def _chosen(options: ReadOptions, count: int, noun: str) -> Sequence[int]:
+    if options.chains is None:
+        return range(count)
+    chosen = whole_positions("chains", options.chains)
+    if chosen[-1] >= count:
+        raise InputError(
+            f"`--chains` has {chosen[-1]}, but the input has {counted(count, noun)}. Give positions from 0 "
+            f"to {count - 1}, whatever the file calls its {noun}s."
+        )
+    return chosen
 
 
 def _require_same_variables(first: Trace, trace: Trace) -> None:

@@ -6,12 +6,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from dpivot._chain.trace import Trace
 from dpivot._engine.resources import driver_memory
 from dpivot._errors import InputError
 from dpivot._model.interpret import Model, interpret
 from dpivot._model.rules import Basis, Rule
 from dpivot._options import MethodOptions, RunOptions
+from dpivot._readers.join import shortened
 from dpivot._relabel.outcome import Solution
 from dpivot._run.attempts import solve_plan
 from dpivot._run.placing import engine_for
@@ -81,7 +81,7 @@ def _described_plan(plan: Plan) -> dict[str, Any]:
 def _try_rules(plan: Plan) -> tuple[Model, Solution, list[str]]:
     """Run the pipeline as far as the rules, on a few runs of draws if the chain is long."""
     notes, wanted = [], max(32, min(TRIAL_DRAWS, TRIAL_LABELS // (plan.model.mixture.units or 1)))
-    if len(plan.model.source) > wanted:
+    if len(plan.model.source) > wanted and not plan.model.source.are_replicate_runs:
         model, options = _shortened(plan.model, wanted), replace(plan.choices.options, reference=None)
         plan = make_plan(model, decide(model, options, plan.engine.resources.driver_memory), plan.engine)
         notes.append(
@@ -93,18 +93,9 @@ def _try_rules(plan: Plan) -> tuple[Model, Solution, list[str]]:
 
 def _shortened(model: Model, draws: int) -> Model:
     """The model of about so many draws, in RUNS runs from each chain."""
-    readings, burn_in = model.inputs.readings, model.read_options.burn_in
-    length = max(1, draws // (RUNS * sum(len(reading.traces) for reading in readings)))
-
-    def runs_of(trace: Trace) -> list[Trace]:
-        step = max(length, -(-(len(trace) - burn_in) // RUNS))
-        return [trace.select(start, start + length) for start in range(burn_in, len(trace), step)]
-
-    readings = [
-        replace(each, traces=[run for trace in each.traces for run in runs_of(trace)]) for each in readings
-    ]
-    read_options = replace(model.read_options, burn_in=0, thin=1, segments=False)
-    return interpret(replace(model.inputs, readings=readings), read_options, model.options)
+    length = max(1, draws // (RUNS * len(model.source.chains.names)))
+    inputs = shortened(model.inputs, model.read_options, RUNS, length)
+    return interpret(inputs, replace(model.read_options, thin=1, segments=False), model.options)
 
 
 def _described_input(model: Model, rules: Sequence[Rule], is_settled: bool) -> dict[str, Any]:
