@@ -46,6 +46,8 @@ GAP = 2.0
 SHARE_OF_ROWS = 0.25
 # A rotation is left if undoing it removes this share of the variance of a tall matrix.
 ROTATED_SHARE = 0.3
+# Two factors point the same way above this cosine, which is that of 15 degrees.
+SAME_DIRECTION = 0.9659
 # Chains agree up to this rank-normalised R-hat (Vehtari and others, 2021).
 R_HAT = 1.05
 

@@ -173,7 +173,10 @@ def _add_quantiles(frame: pd.DataFrame, sample: np.ndarray, draws: int) -> list[
     with np.errstate(all="ignore"):
         # One vectorised sort is faster than selecting each quantile from unsorted values.
         ordered, levels = np.sort(sample.T), list(QUANTILES.values())
-        quantiles = np.quantile(ordered, levels, axis=1).T
+        places = [divmod(level * (len(sample) - 1), 1) for level in levels]
+        quantiles = np.column_stack(
+            [np.quantile(ordered[:, int(low) : int(low) + 2], share, axis=1) for low, share in places]
+        )
         # NaN is sorted last, so these are the scalars that only some draws have.
         for row in np.flatnonzero(np.isnan(ordered[:, -1]) & ~np.isnan(ordered[:, 0])):
             quantiles[row] = np.nanquantile(ordered[row], levels)

@@ -102,7 +102,7 @@ class Rotation(Transformation):
     def act(self, values: np.ndarray, axis: int) -> np.ndarray:
         moved = np.moveaxis(values, axis + 1, -1)
         turned = moved.reshape(len(moved), -1, moved.shape[-1]) @ self.matrices.astype(
-            np.result_type(values, np.float32)
+            np.result_type(values, np.float32), copy=False
         )
         return np.moveaxis(turned.reshape(moved.shape), -1, axis + 1)
 

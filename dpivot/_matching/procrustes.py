@@ -10,7 +10,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from dpivot._kernels.polar import best_orders, nearest_orthogonal
+from dpivot._kernels.polar import best_orders, polar_factors
 from dpivot._matching.orthogonal import Rotation, SignedPermutation
 from dpivot._matching.transformation import Transformation
 
@@ -42,18 +42,9 @@ def match(loadings: np.ndarray, target: np.ndarray, freedom: Freedom) -> Transfo
     return SignedPermutation(order, np.where(taken < 0, -1, 1))
 
 
-def polar_factors(matrices: np.ndarray) -> np.ndarray:
-    """The orthogonal matrix that is nearest to each."""
-    nearest, is_done = nearest_orthogonal(matrices)
-    if not is_done.all():
-        left, _, right = np.linalg.svd(matrices[~is_done])
-        nearest[~is_done] = left @ right
-    return nearest
-
-
 def mean_of_aligned(loadings: np.ndarray, freedom: Freedom, start: np.ndarray | None = None) -> np.ndarray:
     """Generalised Procrustes analysis: match all draws, take their mean, and repeat."""
-    loadings = np.nan_to_num(loadings)
+    loadings = loadings if np.isfinite(loadings).all() else np.nan_to_num(loadings)
     target, size = loadings[len(loadings) // 2] if start is None else start, 0.0
     for _ in range(ROUNDS):
         target = match(loadings, target, freedom).act(loadings, 1).mean(axis=0, dtype=np.float64)

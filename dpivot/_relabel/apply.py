@@ -37,14 +37,19 @@ class Kept(Variable):
         return len(self.kept)
 
     def read(self, start: int, stop: int) -> np.ndarray:
+        values, done, size = np.empty((stop - start, *self.shape), self.dtype), 0, self.inputs[0].draw_bytes
         if start == stop:
-            return np.empty((0, *self.shape), self.dtype)
-        parts, size = [], self.inputs[0].draw_bytes
+            return values
         begin, end = self.kept.draw(start), self.kept.draw(stop - 1) + 1
         for first, last in self.inputs[0].steps(begin, end, BLOCK_BYTES // size, self.largest_block // size):
             if len(rows := self.kept.between(first, last)):
-                parts.append(self.pick(rows, *(variable.read(first, last) for variable in self.inputs)))
-        return (parts[0] if len(parts) == 1 else np.concatenate(parts)).reshape(stop - start, *self.shape)
+                part = self.pick(rows, *(variable.read(first, last) for variable in self.inputs))
+                if len(rows) == len(values):
+                    return part.reshape(values.shape)
+                # Copied at once, so that the next part can take its memory.
+                values[done : done + len(rows)] = part.reshape(len(rows), *self.shape)
+                done += len(rows)
+        return values
 
     def window(self, start: int, stop: int) -> Kept:
         first, last = self.kept.around(start, stop - 1)

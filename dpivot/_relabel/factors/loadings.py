@@ -21,9 +21,6 @@ from dpivot._relabel.proof.completeness import is_oblique, spread
 from dpivot._relabel.proof.examination import Fault
 from dpivot._relabel.proof.symmetries import Symmetry
 
-# A column that is no factor stays within this cosine of itself.
-STILL = np.cos(np.pi / 12)
-
 
 @dataclass(frozen=True, eq=False)
 class Loadings:
@@ -101,7 +98,7 @@ class Loadings:
         """Whether each raw column is the same factor, with the same sign, in all draws."""
         columns = np.tile(np.eye(self.factors), (len(self.values), 1, 1))
         parts = self.transformation.act(columns, 1)
-        return (parts * parts[len(parts) // 2]).sum(axis=2).min(axis=0) > STILL
+        return (parts * parts[len(parts) // 2]).sum(axis=2).min(axis=0) > margins.SAME_DIRECTION
 
     @cached_property
     def is_oblique(self) -> bool:

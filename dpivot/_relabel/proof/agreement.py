@@ -29,8 +29,9 @@ def disagree(
         return False
     median = _medians(values)
     for is_spread, ranks in enumerate((_ranks(values), _ranks(abs(values - median)))):
-        explained = np.array([_explained(ranks, factor) for factor in factors])
-        for cell in np.argsort(-explained, axis=None, kind="stable")[:MOST_SUSPECTS]:
+        explained = np.array([_between(ranks, factor) for factor in factors])
+        explained /= (ranks**2).sum(axis=0) + 1e-9
+        for cell in _largest(explained.ravel(), MOST_SUSPECTS):
             factor, entry = np.unravel_index(cell, explained.shape)
             if explained[factor, entry] < FEWEST_IN_LEVEL / len(values):
                 break
@@ -93,11 +94,16 @@ def _analysis_of_variance(
     return between / (between + within), float(fdtrc(len(names) - 1, independent / 2, ratio))
 
 
-def _explained(ranks: np.ndarray, levels: np.ndarray) -> np.ndarray:
-    """For each entry, the share of the variance of its centred ranks that lies between the levels."""
+def _between(ranks: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    """For each entry, the sum of squares of its centred ranks that lies between the levels."""
     is_level = (levels == np.unique(levels)[:, None]).astype(np.float32)
-    sums = is_level @ ranks
-    return (sums**2 / is_level.sum(axis=1, keepdims=True)).sum(axis=0) / ((ranks**2).sum(axis=0) + 1e-9)
+    return ((is_level @ ranks) ** 2 / is_level.sum(axis=1, keepdims=True)).sum(axis=0)
+
+
+def _largest(values: np.ndarray, count: int) -> np.ndarray:
+    """The positions of the largest values, in falling order. Among equals, the first comes first."""
+    contenders = np.flatnonzero(values >= np.sort(values)[-count:][0])
+    return contenders[np.argsort(-values[contenders], kind="stable")[:count]]
 
 
 def _ranks(values: np.ndarray) -> np.ndarray:

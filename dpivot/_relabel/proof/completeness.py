@@ -6,10 +6,13 @@ must show it.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from dpivot import _margins as margins
+from dpivot._kernels.polar import polar_factors
 
 # The draws on either side of a gap or a jump that it is compared with.
 NEIGHBOURS = 16
@@ -25,7 +28,7 @@ def trade_places(values: np.ndarray, resolution: float) -> bool:
         if 1 < values.shape[axis] <= LONGEST_AXIS:
             rows = np.moveaxis(values, axis, -1).reshape(len(values), -1, values.shape[axis])
             rows = rows[:, :: -(-rows.shape[1] // MOST_ROWS)].swapaxes(0, 1)
-            if np.mean([_cross_a_gap(row, resolution) for row in rows]) >= margins.SHARE_OF_ROWS:
+            if _hold_often((_cross_a_gap(row, resolution) for row in rows), len(rows)):
                 return True
     return False
 
@@ -33,7 +36,7 @@ def trade_places(values: np.ndarray, resolution: float) -> bool:
 def fall_into_clusters(values: np.ndarray, resolution: float) -> bool:
     """Whether entries have an empty stretch in their range, with many draws close together on both sides."""
     columns = _columns(values)
-    return bool(np.mean([_has_gap(each, resolution) for each in columns.T]) >= margins.SHARE_OF_ROWS)
+    return _hold_often((_has_gap(each, resolution) for each in columns.T), columns.shape[1])
 
 
 def jump(values: np.ndarray, chains: np.ndarray, resolution: float) -> bool:
@@ -59,7 +62,7 @@ def turn(values: np.ndarray) -> bool:
     """
     for matrices, aligned in rotated(values):
         rows, columns = aligned.shape[1:]
-        left = (spread(aligned) / spread(matrices)) ** 2 if spread(matrices) else 1.0
+        left = (spread(aligned) / before) ** 2 if (before := spread(matrices)) else 1.0
         if left < (margins.GAP**-2 if columns == 1 else margins.GAP**-4):
             return True
         if columns > 1 and rows >= 4 * columns and left < 1 - margins.ROTATED_SHARE:
@@ -76,11 +79,11 @@ def is_oblique(matrices: np.ndarray, aligned: np.ndarray) -> bool:
     since matching makes even noise look like its mean.
     """
     mean, columns = aligned[::2].mean(axis=0), aligned.shape[2]
-    left, _, right = np.linalg.svd(matrices[1::2].swapaxes(1, 2) @ mean)
-    if (abs(left @ right).max(axis=2).min(axis=1) < np.cos(np.pi / 12)).mean() <= margins.SHARE_OF_ROWS:
+    turns = polar_factors(matrices[1::2].swapaxes(1, 2) @ mean)
+    if (abs(turns).max(axis=2).min(axis=1) < margins.SAME_DIRECTION).mean() <= margins.SHARE_OF_ROWS:
         return False
     directions = np.linalg.svd(mean, full_matrices=False)[0]
-    before, after = directions.T @ matrices[1::2], directions.T @ (matrices[1::2] @ (left @ right))
+    before, after = directions.T @ matrices[1::2], directions.T @ (matrices[1::2] @ turns)
     turning = (spread(before) ** 2 - spread(after) ** 2) / (columns - 1)
     is_rigid = margins.GAP**2 * after.var(axis=0).sum(axis=1) < np.square(after.mean(axis=0)).sum(axis=1)
     is_shape = is_rigid[:2].all() or _lie_on_a_sphere(before[:, 0])
@@ -119,7 +122,7 @@ def flip(values: np.ndarray) -> bool:
         lengths, misfits = (matrices * mean).sum(axis=1), np.linalg.norm(signs * matrices - mean, axis=1)
         size, scale = _robust(abs(lengths), 0.0)
         is_typical = abs(abs(lengths) - size) < margins.DIXON_RATIO * scale
-        is_typical &= misfits < margins.DIXON_RATIO * np.median(misfits, axis=0)
+        is_typical &= misfits < margins.DIXON_RATIO * _medians(misfits)
         has_both = ((lengths > 0) & is_typical).any(axis=0) & ((lengths < 0) & is_typical).any(axis=0)
         if (has_both & (size > 2 * margins.GAP * scale)).any():
             return True
@@ -153,8 +156,7 @@ def rotated(values: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
     for matrices in [values.reshape(len(values), -1, 1), *layouts] if size > 1 else []:
         target = matrices[len(matrices) // 2]
         for _ in range(2):
-            left, _, right = np.linalg.svd(matrices.swapaxes(1, 2) @ target)
-            aligned = matrices @ (left @ right)
+            aligned = matrices @ polar_factors(matrices.swapaxes(1, 2) @ target).astype(matrices.dtype)
             target = aligned.mean(axis=0)
         if matrices.shape[2] == 1 or (aligned.std(axis=0) <= margins.GAP * matrices.std(axis=0)).all():
             turned.append((matrices, aligned))
@@ -163,7 +165,8 @@ def rotated(values: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
 
 def spread(values: np.ndarray) -> float:
     """The root of the mean variance of the entries."""
-    return float(np.sqrt(np.nan_to_num(values).var(axis=0).mean()))
+    finite = values if np.isfinite(values).all() else np.nan_to_num(values)
+    return float(np.sqrt(finite.var(axis=0).mean()))
 
 
 def _complete(values: np.ndarray) -> np.ndarray:
@@ -177,6 +180,15 @@ def _columns(values: np.ndarray) -> np.ndarray:
     return flat[:, :: -(-flat.shape[1] // MOST_ROWS)]
 
 
+def _hold_often(tests: Iterator[bool], count: int) -> bool:
+    """Whether a share of the `count` tests hold. No more are made than it takes to know."""
+    held, possible = 0, count
+    while held / count < margins.SHARE_OF_ROWS <= possible / count:
+        holds = next(tests)
+        held, possible = held + holds, possible - (not holds)
+    return held / count >= margins.SHARE_OF_ROWS
+
+
 def _has_gap(values: np.ndarray, resolution: float) -> bool:
     distinct = np.unique(values[~np.isnan(values)])
     if len(distinct) < 2 * NEIGHBOURS + 2:
@@ -188,19 +200,22 @@ def _has_gap(values: np.ndarray, resolution: float) -> bool:
 
 def _cross_a_gap(row: np.ndarray, resolution: float) -> bool:
     """`row` is (draw, entry). Neighbours cross now and then by chance, but only narrowly."""
-    row = row[:, np.isnan(row).mean(axis=0) < 0.5]
-    row = row[~np.isnan(row).any(axis=1)]
+    if np.isnan(row).any():
+        row = row[:, np.isnan(row).mean(axis=0) < 0.5]
+        row = row[~np.isnan(row).any(axis=1)]
     if len(row) < NEIGHBOURS or row.shape[1] < 2:
         return False
     ordered = np.sort(row, axis=1)
     gaps = np.diff(ordered, axis=1)
-    (centre, scale), (width, error) = _robust(ordered, resolution), _robust(gaps, resolution)
-    # An outlier passes other entries too, but such a draw fits badly in any order.
-    is_typical = (abs(ordered - centre) < margins.DIXON_RATIO * scale).all(axis=1)
+    width, error = _robust(gaps, resolution)
     for gap in np.flatnonzero(width > margins.GAP * error):
         is_above = row > ordered[:, [gap]]
         usual = np.argsort(-is_above.mean(axis=0), kind="stable")[: row.shape[1] - gap - 1]
-        has_crossed = ~is_above[:, usual].all(axis=1)
+        if not (has_crossed := ~is_above[:, usual].all(axis=1)).any():
+            continue
+        # An outlier passes other entries too, but such a draw fits badly in any order.
+        centre, scale = _robust(ordered, resolution)
+        is_typical = (abs(ordered - centre) < margins.DIXON_RATIO * scale).all(axis=1)
         is_swap = (
             has_crossed & is_typical & (abs(gaps[:, gap] - width[gap]) < margins.DIXON_RATIO * error[gap])
         )
@@ -212,5 +227,13 @@ def _cross_a_gap(row: np.ndarray, resolution: float) -> bool:
 
 
 def _robust(values: np.ndarray, resolution: float) -> tuple[np.ndarray, np.ndarray]:
-    centre = np.median(values, axis=0)
-    return centre, NORMAL_SCALE * np.median(abs(values - centre), axis=0) + resolution
+    centre = _medians(values)
+    return centre, NORMAL_SCALE * _medians(abs(values - centre)) + resolution
+
+
+def _medians(values: np.ndarray) -> np.ndarray:
+    """Of each column. NumPy sorts with vector instructions, several times as fast as it finds a median."""
+    ordered = values.T.copy()
+    ordered.sort()
+    middle = (ordered[:, (len(values) - 1) // 2] + ordered[:, len(values) // 2]) / 2
+    return np.where(np.isnan(ordered[:, -1]), np.nan, middle)

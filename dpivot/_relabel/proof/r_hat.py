@@ -5,9 +5,8 @@ It equals that of arviz-stats, which takes longer to import than most chains tak
 
 from __future__ import annotations
 
-from statistics import NormalDist
-
 import numpy as np
+from scipy.special import ndtri
 
 
 def r_hat(chains: np.ndarray) -> np.ndarray:
@@ -23,18 +22,20 @@ def r_hat(chains: np.ndarray) -> np.ndarray:
 def _scores_of_ranks(count: int) -> np.ndarray:
     """Blom's normal scores for the ranks 1, 1.5, 2, ..., since tied values share the mean of their ranks."""
     shares = (np.arange(2, 2 * count + 1) / 2 - 3 / 8) / (count + 1 / 4)
-    return np.fromiter(map(NormalDist().inv_cdf, shares.tolist()), float)
+    return ndtri(shares)
 
 
 def _normalised(chains: np.ndarray, scores: np.ndarray) -> np.ndarray:
     """Each value replaced by the score of its rank among all the draws of its scalar."""
-    normalised = np.empty(chains.shape)
-    for scalar, values in enumerate(chains):
-        _, value_of_draw, ties = np.unique(values.ravel(), return_inverse=True, return_counts=True)
-        last = np.cumsum(ties) - 1
-        first = last - ties + 1
-        normalised[scalar] = scores[first + last][value_of_draw].reshape(values.shape)
-    return normalised
+    flat = chains.reshape(len(chains), -1)
+    order = np.argsort(flat)
+    ordered, normalised = np.take_along_axis(flat, order, axis=1), np.empty(flat.shape)
+    np.put_along_axis(normalised, order, scores[None, ::2], axis=1)
+    for scalar in np.flatnonzero((ordered[:, 1:] == ordered[:, :-1]).any(axis=1)):
+        first = np.flatnonzero(np.append(True, ordered[scalar, 1:] != ordered[scalar, :-1]))
+        ties = np.diff(first, append=flat.shape[1])
+        normalised[scalar, order[scalar]] = scores[2 * first + ties - 1].repeat(ties)
+    return normalised.reshape(chains.shape)
 
 
 def _from_variances(chains: np.ndarray) -> np.ndarray:
