@@ -65,7 +65,11 @@ class Location:
 
     def contains(self, other: Location) -> bool:
         """Whether `other` is this location or lies below it."""
-        return f"{other}/".replace(os.sep, "/").startswith(f"{self}/".replace(os.sep, "/"))
+        if self.is_local or other.is_local:
+            return f"{other}/".replace(os.sep, "/").startswith(f"{self}/".replace(os.sep, "/"))
+        outer, inner = Url.parse(self.url), Url.parse(other.url)
+        is_one_account = len({outer.account, inner.account} - {""}) < 2
+        return is_one_account and f"{inner.plain()}/".startswith(f"{outer.plain()}/")
 
     def read(self, start: int | None = None, stop: int | None = None) -> bytes | None:
         """The bytes, or a slice of them. None means that the object is absent, never that a read failed."""

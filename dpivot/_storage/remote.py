@@ -114,6 +114,8 @@ class Remote:
             return first if isinstance(first, Copy) else Piece(b"", start, Info(0, ""))
         if stored is Kind.NO_RANGES:
             info = self._head()
+            if info and 0 < -start < info.size:  # some servers know only ranges that count from the start
+                return self._content(info.size + start, None)
             return info and self.session.copies.of(self.key, info.version, self._download)
         if isinstance(stored, Kind):
             self.session.require_bucket()
@@ -129,25 +131,29 @@ class Remote:
     def _stored(self, start: int, stop: int | None) -> Piece | Kind:
         """Exactly the stored bytes ``[start:stop]``, or why there are none."""
 
-        def get(store: Store) -> Piece:
-            piece = store.get(self.key, start, stop)
-            first, last, _ = slice(start, stop).indices(piece.info.size)
-            data = piece.data[first - piece.offset : last - piece.offset]
-            if first < piece.offset or len(data) != last - first:
-                raise Fault(Kind.TEMPORARY, "the answer was cut short")
-            return piece._replace(data=data, offset=first)
-
         if self._is_bucket:
             return Kind.ABSENT
-        return self.session.ask("read", self.url, get, Kind.ABSENT, Kind.PAST_THE_END, Kind.NO_RANGES)
+        parts: list[Piece] = []
+        while True:  # a server may send only the first part of a range (RFC 9110, 15.3.7)
+            get = partial(_get, self.key, start, stop)
+            piece = self.session.ask("read", self.url, get, Kind.ABSENT, Kind.PAST_THE_END, Kind.NO_RANGES)
+            if parts and (isinstance(piece, Kind) or piece.info != parts[0].info):
+                raise self._changed()
+            if isinstance(piece, Kind):
+                return piece
+            parts.append(piece)
+            start, stop = piece.offset + len(piece.data), slice(stop).indices(piece.info.size)[1]
+            if start >= stop:
+                return parts[0]._replace(data=b"".join(part.data for part in parts))
+
+    def _changed(self) -> RunError:
+        return RunError(f"{self.url} changed while it was read. Run the command again when it is finished.")
 
     def _stored_stream(self, info: Info) -> io.BufferedReader:
         def fetch(start: int, stop: int) -> bytes:
             piece = self._stored(start, stop)
             if isinstance(piece, Kind) or piece.info != info:
-                raise RunError(
-                    f"{self.url} changed while it was read. Run the command again when it is finished."
-                )
+                raise self._changed()
             return piece.data
 
         return io.BufferedReader(RangeReader(fetch, info.size))
@@ -210,6 +216,16 @@ class Remote:
     @property
     def _is_bucket(self) -> bool:
         return not self.key and self.url.scheme not in WEB
+
+
+def _get(key: str, start: int, stop: int | None, store: Store) -> Piece:
+    """The bytes ``[start:stop]``, or at least the first of them."""
+    piece = store.get(key, start, stop)
+    first, last, _ = slice(start, stop).indices(piece.info.size)
+    data = piece.data[first - piece.offset : last - piece.offset]
+    if first < piece.offset or (first < last and not data):
+        raise Fault(Kind.TEMPORARY, "the answer was for other bytes")
+    return piece._replace(data=data, offset=first)
 
 
 def _stamp(info: Info) -> str:

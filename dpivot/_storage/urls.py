@@ -61,6 +61,20 @@ class Url(NamedTuple):
         query = f"?{self.query}" if self.query else ""
         return f"{self.scheme}://{user}{self.root}{key}{query}"
 
+    def plain(self) -> str:
+        """One spelling for all URLs of a place. An Azure container may be written without its account.
+
+        >>> Url.parse("s3a://bucket/fit").plain(), Url.parse("abfss://box@me.dfs.core.windows.net/a").plain()
+        ('s3://bucket/fit', 'azure://box/a')
+        """
+        root = self.root.partition("@")[0] if self.scheme in AZURE else self.root
+        return f"{STORE_OF_SCHEME.get(self.scheme, self.scheme)}://{root}/{self.key}".rstrip("/")
+
+    @property
+    def account(self) -> str:
+        """The Azure account, if the URL names one."""
+        return self.root.partition("@")[2].partition(".")[0]
+
     def parent(self) -> Url:
         return self._replace(key=self.key.rpartition("/")[0])
 

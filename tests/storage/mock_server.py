@@ -26,6 +26,7 @@ class Server(ThreadingHTTPServer):
         self.objects, self.requests, self.faults, self.bytes_sent = {}, [], [], Counter()
         self.ranges = self.versions = True
         self.keys_per_page = 1000
+        self.longest_range, self.suffix_ranges, self.tells_size = 1 << 62, True, True
         self.refuses = lambda method, path, headers: False
         self.lock = threading.Lock()
         self.url = f"http://127.0.0.1:{self.server_port}"
@@ -76,6 +77,8 @@ class Handler(BaseHTTPRequestHandler):
         if bucket != "bucket":
             return error(404, "NoSuchBucket")
         if "list-type" in query:
+            if query.get("prefix", "")[-1:] not in ("", "/"):  # as an S3 directory bucket does
+                return error(400, "InvalidRequest")
             return 200, {}, self.listing(query)
         if self.command == "DELETE":
             objects.pop(key, None)
@@ -97,7 +100,7 @@ class Handler(BaseHTTPRequestHandler):
         if getattr(data, "is_zipped", False):
             headers["Content-Encoding"] = "gzip"
         wanted = re.fullmatch(r"bytes=(\d*)-(\d*)", self.headers.get("Range", ""))
-        if not (wanted and self.server.ranges):
+        if not (wanted and self.server.ranges and (wanted[1] or self.server.suffix_ranges)):
             return 200, headers, data
         start = int(wanted[1]) if wanted[1] else max(0, len(data) - int(wanted[2]))
         stop = min(len(data), int(wanted[2]) + 1) if wanted[1] and wanted[2] else len(data)
@@ -105,7 +108,11 @@ class Handler(BaseHTTPRequestHandler):
             return error(416, "InvalidRange")
         if self.fault == "short":
             stop = (start + stop) // 2
-        return 206, headers | {"Content-Range": f"bytes {start}-{stop - 1}/{len(data)}"}, data[start:stop]
+        stop, size = (
+            min(stop, start + self.server.longest_range),
+            len(data) if self.server.tells_size else "*",
+        )
+        return 206, headers | {"Content-Range": f"bytes {start}-{stop - 1}/{size}"}, data[start:stop]
 
     def listing(self, query):
         prefix, entries = query.get("prefix", ""), {}

@@ -117,3 +117,18 @@ def test_azure_uses_az_login_unless_an_input_is_anonymous(azure_store):
     assert isinstance(
         azure_store("az://box@lab/a", is_output=True, anon="true").container.credential, default
     )
+
+
+@pytest.mark.parametrize(
+    ("outer", "inner", "expected"),
+    [
+        ("s3://b/fit", "s3a://b/fit", True),
+        ("gcs://b/fit", "GS://b/fit/posterior", True),
+        ("az://b/fit", "abfss://b@me.dfs.core.windows.net/fit", True),
+        ("abfs://b@you.dfs.core.windows.net/fit", "abfss://b@me.dfs.core.windows.net/fit", False),
+        ("s3://b/fit", "gs://b/fit", False),
+        ("s3://b/fit", "s3a://b/fit2", False),
+    ],
+)
+def test_a_place_is_the_same_however_its_url_is_spelt(outer, inner, expected):
+    assert Location.of(outer).contains(Location.of(inner)) is expected

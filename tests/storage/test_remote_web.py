@@ -11,7 +11,7 @@ from distributed import Security
 
 from dpivot import InputError
 from dpivot._storage.location import Location
-from dpivot._storage.remote import CannotList
+from dpivot._storage.remote import CannotList, Remote
 from tests.storage.mock_server import Stored, serving
 
 
@@ -94,3 +94,28 @@ def test_the_web_is_neither_listed_nor_written():
             with pytest.raises(InputError, match="read-only"):
                 change()
         assert not server.requests
+
+
+@pytest.mark.parametrize("habit", [("longest_range", 700), ("tells_size", False), ("suffix_ranges", False)])
+def test_servers_that_answer_ranges_in_their_own_way(habit):
+    with serving() as server:
+        setattr(server, *habit)
+        data = server.objects["file"] = bytes(range(251)) * 40
+        file = Location.of(f"{server.url}/bucket/file")
+        assert file.read(-4096) == data[-4096:]
+        assert habit[0] == "tells_size" or len(server.requests) <= 6
+        assert [file.read(3, 2500), file.read(9000), file.read(5, -5)] == [
+            data[3:2500],
+            data[9000:],
+            data[5:-5],
+        ]
+        with file.open() as stream:
+            assert stream.read() == data
+        assert file.stamp() is not None
+
+
+def test_the_end_of_a_file_is_fetched_alone_where_suffixes_are_ignored(monkeypatch):
+    monkeypatch.setattr(Remote, "_download", lambda *_: pytest.fail("the whole file was fetched"))
+    with serving() as server:
+        server.suffix_ranges, server.objects["file"] = False, bytes(10_000) + b"end"
+        assert Location.of(f"{server.url}/bucket/file").read(-3) == b"end"

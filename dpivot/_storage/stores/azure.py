@@ -48,7 +48,7 @@ class Store:
 
     def __init__(self, url: Url, options: dict[str, Any]) -> None:
         container, _, host = url.root.partition("@")
-        account = host.partition(".")[0]
+        account = url.account
         in_url = {"account_name": account, "sas_token": url.query}
         if "." in host:  # The rest of the host names the cloud. Its blobs are served beside its "dfs".
             in_url["account_host"] = host.replace(".dfs.", ".blob.", 1)

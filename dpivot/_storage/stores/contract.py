@@ -92,6 +92,8 @@ class Piece(NamedTuple):
         if not content_range:
             return cls(data, 0, Info(len(data), version), encoding)
         span, _, size = content_range.split()[-1].partition("/")
+        if not size.isdigit():  # "*", from a server that does not know where the object ends
+            raise Fault(Kind.NO_RANGES)
         return cls(data, int(span.partition("-")[0]), Info(int(size), version), encoding)
 
 
@@ -102,7 +104,7 @@ class Store(Protocol):
     """Where the user puts credentials, for messages."""
 
     def get(self, key: str, start: int, stop: int | None) -> Piece:
-        """At least these bytes, as far as the object has them. A negative `start` counts from the end."""
+        """These bytes, or more, or the first of them. A negative `start` counts from the end."""
 
     def download(self, key: str, path: str) -> None:
         """Put the decoded content in a file. Only a store whose `get` can fail with NO_RANGES has this."""

@@ -45,7 +45,8 @@ class FileSystemStore(ABC):
         return {entry["name"].removeprefix(folder): self._file(entry) for entry in below}
 
     def find_bucket(self) -> None:
-        self.system.find(self.bucket, prefix="dpivot-looks-for-the-bucket")
+        # An S3 directory bucket lists only prefixes that end in a slash.
+        self.system.find(self.bucket, prefix="dpivot-looks-for-the-bucket/")
 
     def delete(self, key: str) -> None:
         self.system.rm_file(self.path(key))  # `rm` would take mu[1] for a pattern, and hides refusals

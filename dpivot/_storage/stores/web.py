@@ -67,7 +67,8 @@ class Store:
             if reply.status != 206:
                 return Info(reply.content_length or 0, _version(reply))
             await reply.read()  # so that the connection can be used again
-            return Info(int(reply.headers["Content-Range"].rpartition("/")[2]), _version(reply))
+            size = reply.headers.get("Content-Range", "").rpartition("/")[2]
+            return Info(int(size) if size.isdigit() else 0, _version(reply))
 
     async def _open(self, key: str, wanted: dict[str, str]) -> aiohttp.ClientResponse:
         """The reply to a GET. `wanted` is the header for a range; without one the body is also decoded."""
