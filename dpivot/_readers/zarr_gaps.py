@@ -72,7 +72,7 @@ def _check_variable(
     is_cut_across = any(count > 1 for axis, count in enumerate(array.grid) if axis not in axes)
     if (
         listing.files is None
-        and array.chunks == array.objects
+        and array.pieces == array.objects
         and (_has_fractions(named) or not is_cut_across)
     ):
         # Asking a web server for every chunk twice is slow, and here reading them shows as much.
@@ -91,11 +91,11 @@ def _check_variable(
         "was lost"
     )
     if is_essential and not _may_be_omitted(posterior, name, stored, first_label):
-        gaps = gaps_of_chunks(stored, array.chunks, axes, cause, array.fill)
+        gaps = gaps_of_chunks(stored, array.pieces, axes, cause, array.fill)
         return replace(posterior, gaps=(*posterior.gaps, *gaps))
     if is_essential:
         # Draws that hold nothing but the fill value are too rare to explain a chunk of whole draws.
-        gaps = gaps_of_chunks(stored, array.chunks, axes, cause, array.fill, np.any)
+        gaps = gaps_of_chunks(stored, array.pieces, axes, cause, array.fill, np.any)
         posterior = replace(posterior, gaps=(*posterior.gaps, *gaps))
         across = tuple(axis for axis in range(stored.ndim) if axis not in axes)
         absent = np.count_nonzero(~stored & stored.any(axis=across, keepdims=True))
@@ -130,7 +130,7 @@ def _sampled_chunks(array: ZarrArray, stored: np.ndarray) -> Iterator[np.ndarray
     count = min(max(1, 8 * BLOCK_BYTES // array.chunk_bytes), _MOST_SAMPLED, len(places))
     for place in places[np.linspace(0, len(places) - 1, count).astype(int)].tolist():
         yield array[
-            tuple(slice(at * size, (at + 1) * size) for at, size in zip(place, array.chunks, strict=True))
+            tuple(slice(at * size, (at + 1) * size) for at, size in zip(place, array.pieces, strict=True))
         ]
 
 

@@ -31,6 +31,15 @@ class Hierarchy:
         else:
             self.groups[path] = dict(document.get("attributes") or {})
 
+    def below(self, top: str) -> Hierarchy:
+        """The same, with a group or an array of it as the root."""
+
+        def inside(nodes: dict[str, dict[str, Any]]) -> dict[str, dict[str, Any]]:
+            paths = [path for path in nodes if f"{path}/".startswith(f"{top}/")]
+            return {path[len(top) + 1 :]: nodes[path] for path in paths}
+
+        return Hierarchy(inside(self.groups), inside(self.arrays))
+
     def arrays_in(self, group: str) -> dict[str, dict[str, Any]]:
         return {
             path.rpartition("/")[2]: each
@@ -71,12 +80,22 @@ def read_document(location: Folder) -> dict[str, Any] | None:
 
 
 def listed(root: Folder, files: Collection[str]) -> Hierarchy:
-    """From the files themselves, since consolidated metadata may be stale."""
+    """From the files themselves, since consolidated metadata may be stale.
+
+    A store that was migrated to version 3 may still have the documents of version 2, which are stale too.
+    """
+    documents = [key.rpartition("/") for key in files if key.endswith(DOCUMENTS)]
+    is_store = any(name in files for name in DOCUMENTS)  # or else a folder, which may hold several
+    new = {path for path, _, name in documents if name == "zarr.json"}
+    old = {path for path, _, name in documents if name in (".zarray", ".zgroup")}
+    if "" in old - new:  # zarr-python reads all of a store in the version of its root
+        new -= old
     hierarchy = Hierarchy()
-    for name in DOCUMENTS:
-        for key in sorted(key for key in files if key.rpartition("/")[2] == name and key.count("/") <= 2):
-            if not key.startswith(".dpivot/"):
-                hierarchy.add(key, read_document(root / key) or {})
+    for wanted in DOCUMENTS:
+        for path, slash, name in sorted(each for each in documents if each[2] == wanted):
+            is_near = (is_store or path.count("/") < 2) and not f"{path}/".startswith(".dpivot/")
+            if is_near and (path in new) == (name == "zarr.json"):
+                hierarchy.add(path + slash + name, read_document(root / (path + slash + name)) or {})
     return hierarchy
 
 
@@ -96,11 +115,11 @@ def consolidated(root: Folder, top: Mapping[str, Any] | None = None) -> Hierarch
 
 
 def of_object(node: Any) -> Hierarchy:
-    """From a `zarr.Array`, or a `zarr.Group` and the two levels below it."""
+    """From a `zarr.Array`, or a `zarr.Group` and all below it."""
     from zarr.buffer import default_buffer_prototype
 
     hierarchy = Hierarchy()
-    members = node.members(max_depth=1) if hasattr(node, "members") else ()
+    members = node.members(max_depth=None) if hasattr(node, "members") else ()
     for path, member in [("", node), *members]:
         documents = member.metadata.to_buffer_dict(default_buffer_prototype())
         for name in (name for name in DOCUMENTS if name in documents):

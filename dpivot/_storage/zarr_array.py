@@ -69,6 +69,22 @@ class ZarrArray:
             else self.objects
         )
 
+    @cached_property
+    def pieces(self) -> tuple[int, ...]:
+        """The shape of the smallest part that can be absent: the chunks of the innermost shards."""
+        shape, axes = list(self.objects), list(range(len(self.shape)))
+        waiting = list(self.metadata.get("codecs", ()))
+        while waiting:
+            codec = waiting.pop(0)
+            settings = codec.get("configuration", {})
+            if codec["name"] == "transpose":
+                axes = [axes[axis] for axis in settings["order"]]
+            elif codec["name"] == "sharding_indexed":
+                for axis, length in zip(axes, settings["chunk_shape"], strict=True):
+                    shape[axis] = length
+                waiting = list(settings["codecs"])
+        return tuple(shape)
+
     @property
     def chunk_bytes(self) -> int:
         return prod(self.chunks) * self.dtype.itemsize

@@ -91,7 +91,7 @@ class StoreFolder:
 
     def files(self) -> Collection[str] | None:
         """None where the store cannot be listed, as on most web servers."""
-        from zarr.core.sync import sync
+        from dpivot._storage.zarr_python import awaited
 
         prefix = f"{self.path}/".lstrip("/")
 
@@ -99,19 +99,20 @@ class StoreFolder:
             return {key.removeprefix(prefix) async for key in self.store.list_prefix(prefix)}
 
         try:
-            return sync(listed()) or None if self.store.supports_listing else None
+            return awaited(listed()) or None if self.store.supports_listing else None
         except (OSError, NotImplementedError):
             return None
 
     def read(self, start: int | None = None, stop: int | None = None) -> bytes | None:
         from zarr.abc.store import OffsetByteRequest, RangeByteRequest, SuffixByteRequest
         from zarr.buffer import default_buffer_prototype
-        from zarr.core.sync import sync
+
+        from dpivot._storage.zarr_python import awaited
 
         wanted: Any = None
         if stop is not None:
             wanted = RangeByteRequest(start or 0, stop)
         elif start:
             wanted = SuffixByteRequest(-start) if start < 0 else OffsetByteRequest(start)
-        buffer = sync(self.store.get(self.path, default_buffer_prototype(), wanted))
+        buffer = awaited(self.store.get(self.path, default_buffer_prototype(), wanted))
         return None if buffer is None else buffer.to_bytes()

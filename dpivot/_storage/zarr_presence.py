@@ -1,9 +1,10 @@
-"""Which chunks of a Zarr array are stored, found without decoding any."""
+"""Which chunks of a Zarr array are stored. In the usual layouts, that is found without decoding any."""
 
 from __future__ import annotations
 
 from collections.abc import Collection
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from math import prod
 
 import numpy as np
@@ -23,7 +24,7 @@ def stored_chunks(
     the first object after the last one that is there.
     """
     listed = np.ones(array.grid, bool) if files is None else _listed(array, files, path, draw_axis)
-    inner = tuple(shard // max(1, chunk) for shard, chunk in zip(array.objects, array.chunks, strict=True))
+    inner = tuple(shard // max(1, chunk) for shard, chunk in zip(array.objects, array.pieces, strict=True))
     if prod(inner) == 1 and files is not None:
         return listed
     stored = np.zeros([count * each for count, each in zip(listed.shape, inner, strict=True)], bool)
@@ -37,7 +38,7 @@ def stored_chunks(
 
 
 def chunk_counts(array: ZarrArray) -> list[int]:
-    return [-(-length // max(1, chunk)) for length, chunk in zip(array.shape, array.chunks, strict=True)]
+    return [-(-length // max(1, chunk)) for length, chunk in zip(array.shape, array.pieces, strict=True)]
 
 
 def _listed(array: ZarrArray, files: Collection[str], path: str, draw_axis: int | None) -> np.ndarray:
@@ -59,8 +60,12 @@ def _stored_in(array: ZarrArray, place: tuple[int, ...], inner: tuple[int, ...])
     file = array.location / array.key(place)
     if prod(inner) == 1:
         return file.read(0, 1) is not None
-    settings = array.metadata["codecs"][0]["configuration"]
-    has_checksum = any(codec["name"] == "crc32c" for codec in settings["index_codecs"])
+    settings = array.metadata["codecs"][0].get("configuration", {})
+    index_codecs = [codec["name"] for codec in settings.get("index_codecs", ())]
+    is_plain = len(array.metadata["codecs"]) == 1 and array.chunks == array.pieces
+    if not is_plain or index_codecs not in (["bytes"], ["bytes", "crc32c"]):
+        return _independent_of_fill(array, place, inner)
+    has_checksum = "crc32c" in index_codecs
     size = 16 * prod(inner) + (4 if has_checksum else 0)
     index = file.read(0, size) if settings.get("index_location") == "start" else file.read(-size)
     if index is None:
@@ -68,3 +73,22 @@ def _stored_in(array: ZarrArray, place: tuple[int, ...], inner: tuple[int, ...])
     if len(index) != size:
         raise array.damaged(place, "it is cut short")
     return np.frombuffer(index, np.uint64, 2 * prod(inner))[::2].reshape(inner) != _ABSENT
+
+
+def _independent_of_fill(array: ZarrArray, place: tuple[int, ...], inner: tuple[int, ...]) -> np.ndarray:
+    """For shards that are nested, or wrapped in other codecs, so that only zarr-python finds their index.
+
+    It reads a cell of each chunk twice, with two fill values. Only an absent chunk reads differently.
+    """
+    corners = tuple(
+        slice(at * shard, (at + 1) * shard, step)
+        for at, shard, step in zip(place, array.objects, array.pieces, strict=True)
+    )
+    fills = {"b": (False, True), "c": ([0, 0], [1, 0])}.get(array.dtype.kind, (0, 1))
+    one, other = (
+        replace(array, metadata={**array.metadata, "fill_value": fill}, requires="nothing")[corners]
+        for fill in fills
+    )
+    stored = np.zeros(inner, bool)
+    stored[tuple(map(slice, one.shape))] = (one == other) | (one != one)
+    return stored

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import asyncio
 import warnings
+from collections.abc import Awaitable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,18 +18,22 @@ from dpivot._storage.codecs import needs_pickle
 if TYPE_CHECKING:
     from dpivot._storage.zarr_array import ZarrArray
 
+_ONE_VALUE: dict[str, Any] = {
+    "zarr_format": 2,
+    "shape": [],
+    "chunks": [],
+    "dtype": "|u1",
+    "fill_value": 0,
+    "order": "C",
+    "compressor": None,
+    "filters": None,
+}
 
-class _Chunks(Store):
-    """Serves chunks alone. The metadata is given apart, as it was when the input was opened and checked.
 
-    It wraps no other store: a way of reading that Zarr adds would find that one empty, and give fill values.
-    """
+class _GetOnly(Store):
+    """It wraps no other store: a new way of reading in Zarr would find that empty, and give fill values."""
 
     supports_writes = supports_deletes = supports_listing = False
-
-    def __init__(self, array: ZarrArray) -> None:
-        super().__init__(read_only=True)
-        self._array = array
 
     def __eq__(self, other: object) -> bool:
         return self is other
@@ -38,6 +43,35 @@ class _Chunks(Store):
 
     # Abstract in Store, and never needed to read an array. An empty answer could pass for a missing chunk.
     delete = exists = get_partial_values = list = list_dir = list_prefix = set = _refuse
+
+
+class _Awaiting(_GetOnly):
+    """Awaits a request when it is asked for a chunk, and keeps the answer."""
+
+    def __init__(self, request: Awaitable[Any]) -> None:
+        super().__init__(read_only=True)
+        self._request, self.answer = request, None
+
+    async def get(self, key: str, prototype: Any = None, byte_range: Any = None) -> None:
+        self.answer = await self._request
+
+
+def awaited(request: Awaitable[Any]) -> Any:
+    """The answer to a request to a user's store, whose connections belong to zarr-python's event loop.
+
+    Reading an array is the public way to run something on that loop.
+    """
+    store = _Awaiting(request)
+    zarr.Array.from_dict(StorePath(store), dict(_ONE_VALUE))[()]
+    return store.answer
+
+
+class _Chunks(_GetOnly):
+    """Serves chunks alone. The metadata is given apart, as it was when the input was opened and checked."""
+
+    def __init__(self, array: ZarrArray) -> None:
+        super().__init__(read_only=True)
+        self._array = array
 
     async def get(self, key: str, prototype: Any = None, byte_range: Any = None) -> Any:
         start = stop = None

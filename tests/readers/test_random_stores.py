@@ -1,0 +1,157 @@
+"""Stores with random layouts and missing pieces: dpivot gives the library's values, or names the gap."""
+
+import shutil
+import warnings
+
+import numpy as np
+import pytest
+import zarr
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from zarr.codecs import (
+    BloscCodec,
+    BytesCodec,
+    Crc32cCodec,
+    GzipCodec,
+    ShardingCodec,
+    TransposeCodec,
+    ZstdCodec,
+)
+
+from dpivot import InputError
+from tests.readers.readings import posterior_of
+
+CHAINS, DRAWS = 2, 12
+_RANDOM = np.random.default_rng(0)
+TRUTH = {"z": _RANDOM.integers(1, 4, (CHAINS, DRAWS, 8)), "mu": _RANDOM.normal(size=(CHAINS, DRAWS, 3))}
+DIMS = {"z": ("chain", "draw", "unit"), "mu": ("chain", "draw", "component")}
+# The quick suite tries a few stores of each kind, and the slow one many.
+EFFORTS = pytest.mark.parametrize("examples", [6, pytest.param(150, marks=pytest.mark.slow)])
+
+
+def check(examples, strategy, test):
+    settings(max_examples=examples)(given(strategy)(test))()
+
+
+def fresh(path):
+    shutil.rmtree(path, ignore_errors=True)
+    path.mkdir()
+    return path
+
+
+def assert_reads(given, lengths=(DRAWS,) * CHAINS, **options):
+    values, source = posterior_of(given, **options)
+    assert source.chains.lengths == [length for length in lengths if length] and not source.warnings
+    for name, truth in TRUTH.items():
+        expected = np.concatenate([chain[:length] for chain, length in zip(truth, lengths, strict=True)])
+        np.testing.assert_array_equal(values[name], expected, err_msg=name)
+
+
+def assert_reads_or_names_the_gap(given, is_written):
+    """`is_written` says of each (chain, draw) whether all its values were stored."""
+    if is_written.all():
+        return assert_reads(given)
+    lengths = [int(np.argmin([*chain, False])) for chain in is_written]
+    with pytest.raises(InputError, match=r"chain \d, draw \d+"):
+        posterior_of(given)
+    if any(lengths):
+        assert_reads(given, lengths, complete_draws=True)
+
+
+def divisors(draw, shape):
+    return tuple(draw(st.sampled_from([n for n in range(size, 0, -1) if size % n == 0])) for size in shape)
+
+
+def codecs(draw, shape, axes, depth):
+    """The codecs for chunks of this shape, and the shape of the innermost chunks by the array's axes."""
+    before = []
+    if draw(st.booleans()):
+        order = draw(st.permutations(range(3)))
+        before, shape, axes = (
+            [TransposeCodec(order=order)],
+            [shape[a] for a in order],
+            [axes[a] for a in order],
+        )
+    after = draw(st.sampled_from([[], [ZstdCodec()], [GzipCodec()], [BloscCodec()], [Crc32cCodec()]]))
+    if not depth:
+        serializer = BytesCodec(endian=draw(st.sampled_from(["little", "big"])))
+        return [*before, serializer, *after], [shape[axes.index(axis)] for axis in range(3)]
+    inner = divisors(draw, shape)
+    inside, piece = codecs(draw, inner, axes, depth - 1)
+    shards = ShardingCodec(
+        chunk_shape=inner, codecs=inside, index_location=draw(st.sampled_from(["start", "end"]))
+    )
+    return [*before, shards, *after], piece
+
+
+@st.composite
+def zarr_layouts(draw):
+    """The version, and for each variable its settings and the box that is never written, if any."""
+    version, layouts = draw(st.sampled_from([3, 3, 2])), {}
+    for name, truth in TRUTH.items():
+        piece = chunks = (
+            draw(st.integers(1, 2)),
+            draw(st.sampled_from([4, 6, 8, 12])),
+            draw(st.sampled_from([4, 8])),
+        )
+        if version == 3:
+            chosen, piece = codecs(draw, chunks, [0, 1, 2], draw(st.integers(0, 2)))
+            separator = draw(st.sampled_from("./"))
+            settings = {
+                "codecs": chosen,
+                "chunk_key_encoding": (draw(st.sampled_from(["default", "v2"])), separator),
+            }
+            settings["dimension_names"] = DIMS[name]
+        else:
+            settings = {
+                "order": draw(st.sampled_from("CF")),
+                "dimension_separator": draw(st.sampled_from("./")),
+            }
+            settings["attributes"] = {"_ARRAY_DIMENSIONS": DIMS[name]}
+        place = [
+            draw(st.integers(0, (size - 1) // step)) for size, step in zip(truth.shape, piece, strict=True)
+        ]
+        hole = tuple(slice(at * step, (at + 1) * step) for at, step in zip(place, piece, strict=True))
+        layouts[name] = ({**settings, "chunks": chunks}, hole if draw(st.booleans()) else None)
+    return version, layouts
+
+
+@EFFORTS
+@pytest.mark.filterwarnings("ignore:Combining a `sharding_indexed` codec")
+def test_zarr(tmp_path, examples):
+    def test(layout):
+        version, layouts = layout
+        path, is_written = fresh(tmp_path / "fit.zarr"), np.ones((CHAINS, DRAWS), bool)
+        zarr.open_group(path, mode="w", zarr_format=version)
+        for name, (options, hole) in layouts.items():
+            values = TRUTH[name].copy()
+            if hole:  # zarr-python omits a chunk that holds only the fill value
+                values[hole], is_written[hole[:2]] = 0, False
+            if not values.any():
+                return
+            try:
+                with warnings.catch_warnings(action="ignore"):
+                    array = zarr.create(
+                        values.shape,
+                        dtype=values.dtype,
+                        store=path,
+                        path=name,
+                        zarr_format=version,
+                        fill_value=0,
+                        **options,
+                    )
+            except ValueError:  # it compares the shapes of shards and chunks before it transposes them
+                return
+            array[...] = values
+        assert_reads_or_names_the_gap(path, is_written)
+
+    check(examples, zarr_layouts(), test)
+
+
+def test_the_documents_of_version_2_are_stale_in_a_migrated_store(tmp_path):
+    for version, draws in ((2, 5), (3, DRAWS)):
+        group = zarr.open_group(tmp_path / str(version), zarr_format=version)
+        for name, values in TRUTH.items():
+            group.create_array(name, data=values[:, :draws])
+    shutil.copytree(tmp_path / "2", tmp_path / "3", dirs_exist_ok=True)
+    assert_reads(tmp_path / "3")
