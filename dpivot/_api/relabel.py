@@ -21,6 +21,7 @@ from dpivot._options import (
 )
 from dpivot._run.pipeline import relabel_model
 from dpivot._storage.location import Location
+from dpivot._store.output import mark_checked
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -190,5 +191,7 @@ def relabel(
         record, doubts = relabel_model(model, method_options, run_options, target, overwrite)
         result = Result(record)
         checked = result._checks(Engine(Resources.detect(memory_limit), None if quiet else progress), doubts)
+    if target is not None:
+        mark_checked(target)
     warn_of(checked.warnings)
     return result

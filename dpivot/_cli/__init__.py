@@ -9,6 +9,7 @@ import typer
 
 from dpivot._cli import chains, clusters, compare, inspect, relabel, results
 from dpivot._cli.help import Command, Program
+from dpivot._signals import ending_in_order
 from dpivot._version import __version__
 
 ABOUT = """Undo label switching, sign flips and rotations in MCMC chains of mixtures and factor models.
@@ -61,6 +62,7 @@ def main() -> None:
     # and again at the exit, would take a quarter of a short run.
     gc.set_threshold(20_000)
     try:
-        app(prog_name="dpivot")
+        with ending_in_order():
+            app(prog_name="dpivot")
     finally:
         gc.freeze()

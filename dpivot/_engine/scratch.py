@@ -14,6 +14,7 @@ from dpivot._engine.per_draw import Shelf
 from dpivot._engine.supervision import all_workers_share
 from dpivot._errors import InputError, RunError
 from dpivot._storage.location import Location
+from dpivot._storage.temporary import own_prefix
 
 # A chain of so few draws needs no folder.
 FEW_DRAWS = 1 << 14
@@ -52,7 +53,7 @@ class Scratch:
     def _make_folder(self, client: Any) -> Location | None:
         parent = Location.of(self._parent or tempfile.gettempdir())
         if parent.is_local:
-            folder = Location.of(tempfile.mkdtemp(prefix="dpivot-", dir=parent.url))
+            folder = Location.of(tempfile.mkdtemp(prefix=own_prefix("rows", parent.url), dir=parent.url))
         else:
             folder = parent / f"dpivot-{uuid.uuid4().hex}"
         weakref.finalize(self, _remove, folder, os.getpid())

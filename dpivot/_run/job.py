@@ -15,6 +15,7 @@ from dpivot._run.memory import require_room_for_rows
 from dpivot._run.placing import engine_for, require_shared_scratch
 from dpivot._run.staging import stage
 from dpivot._storage.location import Location
+from dpivot._storage.temporary import clear_abandoned
 from dpivot._store.identity import input_files, require_unchanged
 from dpivot._store.output import Output, claim
 
@@ -38,12 +39,16 @@ def start_job(
     overwrite: bool = False,
     run: str = "",
     settings: Sequence[Any] = (),
+    is_checked_later: bool = False,
 ) -> Iterator[Job | None]:
     """Gives None where an earlier try of this run has already completed the output."""
     source = model.source
+    clear_abandoned(model.read_options.scratch)
     with ExitStack() as stack:
         inputs = input_files(source, model.read_options, model.options, *settings)
-        output = stack.enter_context(claim(target, run, overwrite, inputs)) if target else None
+        output = (
+            stack.enter_context(claim(target, run, overwrite, inputs, is_checked_later)) if target else None
+        )
         if output is not None and output.is_done:
             yield None
             return

@@ -7,6 +7,7 @@ from typing import Any
 
 from dpivot._diagnostics.checks import few_kept
 from dpivot._diagnostics.dropped import cost_of_dropping, dropping_warning
+from dpivot._engine.cluster import connect
 from dpivot._engine.resources import driver_memory
 from dpivot._model.interpret import Model
 from dpivot._options import MethodOptions, RunOptions
@@ -46,8 +47,11 @@ def relabel_model(
     choices = decide(model, options, driver_memory(running.memory_limit))
     settings = (model.read_options, model.options, options)
     run, warnings = run_hash("result", model.source, *settings, matrix=choices.matrix), None
-    with start_job(model, running, target, overwrite, run, [options]) as job:
-        if job is not None:
+    with start_job(model, running, target, overwrite, run, [options], is_checked_later=True) as job:
+        if job is None:
+            with connect(running.cluster):  # it lingers for the checks
+                pass
+        else:
             plan = make_plan(job.model, choices, job.engine)
             plan.require_fit()
             record, warnings = run_plan(plan, settings, run)

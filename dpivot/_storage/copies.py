@@ -11,6 +11,8 @@ import threading
 import weakref
 from collections.abc import Callable, Hashable
 
+from dpivot._storage.temporary import own_prefix
+
 KEPT_COPIES = 16
 
 
@@ -18,7 +20,9 @@ class Copy:
     """The content that `fill` writes to a path. Any thread may read it, and it has no name on the disk."""
 
     def __init__(self, fill: Callable[[str], object]) -> None:
-        with tempfile.TemporaryDirectory(prefix="dpivot-", ignore_cleanup_errors=True) as folder:
+        with tempfile.TemporaryDirectory(
+            prefix=own_prefix("copy", None), ignore_cleanup_errors=True
+        ) as folder:
             fill(path := os.path.join(folder, "copy"))
             self._file = open(path, "rb")  # noqa: SIM115 - closed with this object
         weakref.finalize(self, self._file.close)

@@ -15,13 +15,13 @@ import time
 import uuid
 from contextlib import suppress
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import psutil
 
 from dpivot._errors import InputError, RunError
 from dpivot._storage.location import Location
+from dpivot._storage.temporary import process_space
 
 BEAT_SECONDS = 5.0
 # A run on another machine is dead after so many beats without a sign.
@@ -49,7 +49,7 @@ class Fence:
 class Lease:
     def __init__(self, folder: Location, output: Location) -> None:
         number, self._id = require_no_run(folder, output) + 1, uuid.uuid4().hex
-        holder = {"id": self._id, "host": socket.gethostname(), "system": _system(), "pid": os.getpid()}
+        holder = {"id": self._id, "host": socket.gethostname(), "system": process_space(), "pid": os.getpid()}
         token = json.dumps({**holder, "started": psutil.Process().create_time()}).encode()
         self.fence, self._beat = Fence(folder / f"lease-{number}", token), folder / f"beat-{number}"
         _held.add(self._id)
@@ -97,7 +97,7 @@ def _living_holder(folder: Location, number: int) -> str | None:
     except ValueError:
         holder = {}
     name = f"process {holder.get('pid')} on {holder.get('host')}"
-    if holder.get("system") == _system():
+    if holder.get("system") == process_space():
         return name if _is_running(holder) else None
     log.info(
         "Waiting up to %d s for a sign of the run that last wrote here (%s).",
@@ -121,14 +121,6 @@ def _is_running(holder: dict[str, Any]) -> bool:
         return process.status() != psutil.STATUS_ZOMBIE and abs(process.create_time() - holder["started"]) < 2
     except psutil.Error:
         return False
-
-
-def _system() -> str:
-    """Equal where process numbers mean the same: one machine, one boot, one container."""
-    boot, space = Path("/proc/sys/kernel/random/boot_id"), Path("/proc/self/ns/pid")
-    if boot.exists() and space.exists():
-        return f"{boot.read_text().strip()}:{space.stat().st_ino}"
-    return f"{socket.gethostname()}:{uuid.getnode()}"
 
 
 def _busy(output: Location, holder: str) -> InputError:

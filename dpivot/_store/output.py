@@ -24,6 +24,8 @@ from dpivot._store.record import FORMAT_VERSION
 
 # Lists the groups and arrays of a store that is written in place, from when their metadata is begun.
 NODES = "nodes.json"
+# Stays in a complete store until its warnings have been given, so that a rerun gives them, and no refusal.
+UNCHECKED = "unchecked"
 
 log = logging.getLogger("dpivot")
 
@@ -81,8 +83,13 @@ def staged(location: Location, run: str) -> Location:
 
 
 @contextmanager
-def claim(location: Location, run: str, overwrite: bool, inputs: Iterable[Location]) -> Iterator[Output]:
-    """`run` is a hash of the input and the settings. The same one resumes what an earlier try left."""
+def claim(
+    location: Location, run: str, overwrite: bool, inputs: Iterable[Location], is_checked_later: bool = False
+) -> Iterator[Output]:
+    """`run` is a hash of the input and the settings. The same one resumes what an earlier try left.
+
+    With `is_checked_later`, the run counts as unfinished until `mark_checked`, though its store is complete.
+    """
     require_writable(location.url)
     for source in inputs:
         if location.contains(source) or source.contains(location):
@@ -107,7 +114,20 @@ def claim(location: Location, run: str, overwrite: bool, inputs: Iterable[Locati
             _give_up(location, lease.fence, output, isinstance(error, InputError), existed)
         raise
     lease.stop()
-    (location / WORK).remove()
+    if not is_checked_later:
+        (location / WORK).remove()
+        return
+    (location / WORK / UNCHECKED).write(b"unchecked")
+    # The lease goes last, so that no run starts amid the removal.
+    for name in sorted((location / WORK).children(), key=lambda name: name.startswith("lease-")):
+        if name != UNCHECKED:
+            (location / WORK / name).remove()
+
+
+def mark_checked(location: Location) -> None:
+    """Any run that has claimed the output meanwhile keeps its files."""
+    if (location / WORK).children() == [UNCHECKED]:
+        (location / WORK).remove()
 
 
 def require_free(location: Location, overwrite: bool) -> None:

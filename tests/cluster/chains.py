@@ -2,6 +2,7 @@
 
 import numpy as np
 import xarray as xr
+from scipy.stats import ortho_group
 
 
 def write_chain(path, draws=20_000, units=600, seed=0):
@@ -20,6 +21,30 @@ def write_chain(path, draws=20_000, units=600, seed=0):
     encoding = {name: {"chunks": (1, 500, each.shape[-1])} for name, each in posterior.items()}
     encoding["z"]["compressors"] = None
     posterior.to_zarr(path, group="posterior", encoding=encoding, consolidated=False)
+
+
+def rotating(draws, rows=12, factors=3):
+    """Loadings with simple structure, and scores, under a random rotation in each draw."""
+    random = np.random.default_rng(0)
+    loadings = np.eye(factors)[np.arange(rows) % factors] * np.linspace(0.8, 1.5, rows)[:, None]
+    turns = ortho_group.rvs(factors, draws, random_state=random)
+    return {
+        "L": random.normal(loadings, 0.05, (draws, rows, factors)) @ turns,
+        "F": random.normal(random.normal(size=(20, factors)), 0.3, (draws, 20, factors)) @ turns,
+    }
+
+
+def write_variables(path, variables, chunk):
+    """One chain, from arrays that have the draws first. A stored chunk has `chunk` draws."""
+    posterior = xr.Dataset(
+        {
+            name: (("chain", "draw", *(f"{name}_dim_{axis}" for axis in range(each.ndim - 1))), each[None])
+            for name, each in variables.items()
+        }
+    )
+    encoding = {name: {"chunks": (1, chunk, *each.shape[1:])} for name, each in variables.items()}
+    posterior.to_zarr(path, group="posterior", encoding=encoding, consolidated=False)
+    return path
 
 
 def assert_same_arrays(result, expected):

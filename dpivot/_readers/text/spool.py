@@ -20,6 +20,7 @@ from typing import Any
 import numpy as np
 
 from dpivot._errors import InputError, RunError
+from dpivot._storage.temporary import own_prefix
 
 CHUNK_CELLS = 8 << 20
 _WIDENING = [np.dtype(name) for name in ("<i1", "<i2", "<i4", "<f8")]
@@ -32,7 +33,7 @@ class Spool:
         try:
             if scratch is not None:
                 os.makedirs(scratch, exist_ok=True)
-            self.path = Path(tempfile.mkdtemp(".zarr", "dpivot-text-", scratch))
+            self.path = Path(tempfile.mkdtemp(".zarr", own_prefix("text", scratch), scratch))
         except OSError as error:
             raise InputError(
                 f"No temporary folder can be made in {scratch or tempfile.gettempdir()}: {error.strerror}. "
