@@ -6,8 +6,7 @@ import gc
 import logging
 import os
 import signal
-import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, nullcontext
 from contextvars import ContextVar
 from multiprocessing import resource_tracker
@@ -19,13 +18,12 @@ from dpivot._engine.deployments import Deployment, shut_down
 from dpivot._engine.peers import release_all
 from dpivot._engine.supervision import check_workers, wait_for_workers
 from dpivot._errors import InputError
+from dpivot._signals import ENDINGS, ending_in_order, handling
 
 __all__ = ["check_workers", "connect", "lingering"]
 
 log = logging.getLogger("dpivot")
 
-# What a batch system, Kubernetes and a closed terminal send. Left alone, they end Python with no clean-up.
-_ENDINGS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
 _lingering: ContextVar[ExitStack | None] = ContextVar("lingering", default=None)
 
 
@@ -48,14 +46,16 @@ def connect(cluster: Any) -> Iterator[Any]:
     with ExitStack() as stack:
         if isinstance(cluster, str | os.PathLike):
             deployment = Deployment.of(os.fspath(cluster))
+            # A library adds its defaults when it is imported. Later, they would go with the file's settings.
+            kind = deployment.imported_class()
             stack.enter_context(dask.config.set(deployment.config))
-            stack.enter_context(_handling(_ENDINGS, _exit))
+            stack.enter_context(ending_in_order())
             # The client logs a lost scheduler with tracebacks. The run's own error says it once.
             chatter = logging.getLogger("distributed.client")
             stack.callback(chatter.setLevel, chatter.level)
             chatter.setLevel(logging.CRITICAL)
             with _sheltering_children() if deployment.starts_processes_here else nullcontext():
-                cluster = deployment.start()
+                cluster = deployment.start(kind)
                 stack.callback(_close, cluster)
         if isinstance(cluster, Client):
             client = cluster
@@ -87,7 +87,7 @@ def lingering() -> Iterator[None]:
 
 def _close(started: Any) -> None:
     """A second Ctrl-C must not leave jobs in the queue, nor a failure here hide the run's own error."""
-    with _handling([signal.SIGINT, *_ENDINGS], lambda *_: log.info("Shutting the cluster down first.")):
+    with handling([signal.SIGINT, *ENDINGS], lambda *_: log.info("Shutting the cluster down first.")):
         try:
             shut_down(started)
         except Exception as error:
@@ -98,7 +98,7 @@ def _close(started: Any) -> None:
 def _postponing_signals() -> Iterator[None]:
     """Ctrl-C, and the signals that end a run, take effect after this block."""
     held: list[int] = []
-    with _handling([signal.SIGINT, *_ENDINGS], lambda number, _: held.append(number)):
+    with handling([signal.SIGINT, *ENDINGS], lambda number, _: held.append(number)):
         yield
     if held:
         signal.raise_signal(held[0])
@@ -115,7 +115,7 @@ def _sheltering_children() -> Iterator[None]:
         return
     resource_tracker.ensure_running()  # its start lifts the block
     held: list[int] = []
-    with _handling([signal.SIGINT], lambda number, _: held.append(number)):
+    with handling([signal.SIGINT], lambda number, _: held.append(number)):
         before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
         try:
             yield
@@ -123,22 +123,3 @@ def _sheltering_children() -> Iterator[None]:
             signal.pthread_sigmask(signal.SIG_SETMASK, before)
     if held:
         raise KeyboardInterrupt
-
-
-def _exit(number: int, _: Any) -> None:
-    raise SystemExit(128 + number)
-
-
-@contextmanager
-def _handling(signals: list[Any], handler: Callable[..., None]) -> Iterator[None]:
-    """Handle signals for a while. Those that the program ignores, as under nohup, or handles stay its own."""
-    before = {}
-    if threading.current_thread() is threading.main_thread():
-        for number in signals:
-            if signal.getsignal(number) in (signal.SIG_DFL, signal.default_int_handler, _exit):
-                before[number] = signal.signal(number, handler)
-    try:
-        yield
-    finally:
-        for number, earlier in before.items():
-            signal.signal(number, earlier)

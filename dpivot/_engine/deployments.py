@@ -13,10 +13,12 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from importlib import import_module
 from pathlib import Path
+from traceback import walk_tb
 from typing import Any
 
 import dask
 
+from dpivot._engine.dask_internals import remove_certificate
 from dpivot._engine.resources import machine_cores
 from dpivot._errors import InputError, RunError, listing
 from dpivot._storage.urls import Url
@@ -146,27 +148,26 @@ class Deployment:
         scheduler = {name: kept.get(name, each) for name, each in opts.get("scheduler_kwargs", {}).items()}
         return kept | {"scheduler_kwargs": scheduler}
 
-    def start(self) -> Any:
-        """A running cluster or a connected client, which the caller closes."""
-        from distributed import SpecCluster, Status
-
+    def imported_class(self) -> Any:
         module, _, name = self.cls.rpartition(".")
-        earlier = set(SpecCluster._instances)
         try:
-            if self.cls != CLIENT:
-                log.info("Starting a %s.", name)
             if self.cls == SSH:
                 import_module("asyncssh")
-            started = getattr(_imported(module), name)(**self.arguments())
+            return getattr(_imported(module), name)
+        except ImportError as error:
+            raise self._explain(error) from None
+
+    def start(self, kind: Any) -> Any:
+        """A running cluster or a connected client, which the caller closes. `kind` is the imported class."""
+        try:
+            if self.cls != CLIENT:
+                log.info("Starting a %s.", kind.__name__)
+            started = kind(**self.arguments())
             if self.cls in BATCH:
                 started.sync(_submit, started, int(self.opts.get("n_workers") or 1))
             return started
         except BaseException as error:
-            # An interrupted constructor hands nothing back, but has perhaps started workers.
-            for cluster in set(SpecCluster._instances) - earlier:
-                with suppress(Exception):
-                    shut_down(cluster)
-                cluster.status = Status.closed  # else Dask waits at exit for a job that never started
+            _shut_down_half_made(error)
             if isinstance(error, InputError) or not isinstance(error, Exception):
                 raise
             raise self._explain(error) from None
@@ -209,15 +210,25 @@ def _imported(name: str) -> Any:
 def shut_down(started: Any) -> None:
     try:
         started.close(timeout=CLOSING_SECONDS)
-    finally:  # dask-jobqueue leaves the files of a temporary certificate to the garbage collector
-        for name in ("_job_ca_file", "_job_cert", "_job_key"):
-            if file := getattr(started, name, None):
-                file.close()
+    finally:
+        remove_certificate(started)
+
+
+def _shut_down_half_made(error: BaseException) -> None:
+    """An interrupted constructor hands nothing back, but has perhaps started workers. Its frames hold it."""
+    from distributed import SpecCluster, Status
+
+    held = [each for frame, _ in walk_tb(error.__traceback__) for each in frame.f_locals.values()]
+    for cluster in {each for each in held if isinstance(each, SpecCluster)}:
+        with suppress(Exception):
+            shut_down(cluster)
+        cluster.status = Status.closed  # else Dask waits at exit for a job that never started
 
 
 async def _submit(cluster: Any, workers: int) -> None:
     """Submit the jobs and wait for the answer. After ``cluster.scale``, a refused job would go unnoticed."""
-    for _ in range(0, workers, cluster._dummy_job.worker_processes):
+    job = cluster.job_cls(**cluster.new_spec["options"])
+    for _ in range(0, workers, job.worker_processes):
         cluster.worker_spec.update(cluster.new_worker_spec())
     await cluster
 

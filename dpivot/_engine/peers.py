@@ -18,6 +18,8 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
+from dpivot._engine.dask_internals import answer_calls, call
+
 Value = TypeVar("Value")
 
 # A worker that has not answered for so long is not asked again.
@@ -61,7 +63,7 @@ class Claim:
         held.last_used = time.monotonic()
         if worker is None:
             return held.value, ""
-        worker.handlers["dpivot_ask"] = _answer
+        answer_calls(worker, _call)
         return held.value, worker.address
 
     def ask(self, address: str, method: str, *arguments: Any) -> Any:
@@ -71,17 +73,14 @@ class Claim:
             return _call(self.key, method, arguments)
         if (self.key, address) in _silent:
             return None
-        from distributed.protocol.serialize import ToPickle
-
-        request = _send(worker, address, ToPickle((self.key, method, arguments)))
+        request = call(worker, address, (self.key, method, arguments), CONNECT_SECONDS)
         answer = asyncio.run_coroutine_threadsafe(request, worker.loop.asyncio_loop)
         try:
-            reply = answer.result(ANSWER_SECONDS)
+            return answer.result(ANSWER_SECONDS)
         except Exception:  # whatever has become of that worker, the caller can do without it
             answer.cancel()
             _silent.add((self.key, address))
             return None
-        return reply.data if isinstance(reply, ToPickle) else reply
 
 
 def release_all(client: Any) -> None:
@@ -107,20 +106,6 @@ def _call(key: str, method: str, arguments: tuple[Any, ...]) -> Any:
         return None
     held.last_used = time.monotonic()
     return getattr(held.value, method)(*arguments)
-
-
-async def _send(worker: Any, address: str, request: Any) -> Any:
-    # Dask tries a dead worker's address again and again, so connecting has a shorter limit of its own.
-    worker.rpc.reuse(address, await asyncio.wait_for(worker.rpc.connect(address), CONNECT_SECONDS))
-    return await worker.rpc(address).dpivot_ask(request=request)
-
-
-async def _answer(request: Any) -> Any:
-    from distributed.protocol.serialize import ToPickle
-
-    # Workers in one process pass messages as they are, without unpacking them.
-    answer = await asyncio.to_thread(_call, *getattr(request, "data", request))
-    return ToPickle(answer)
 
 
 async def _release_when_idle(key: str) -> None:

@@ -20,6 +20,7 @@ import dask
 from dask.tokenize import normalize_token
 from dask.utils import parse_timedelta
 
+from dpivot._engine.dask_internals import is_adaptive
 from dpivot._engine.worker_checks import glance, installation, look
 from dpivot._errors import InputError, RunError
 from dpivot._storage.location import Location
@@ -112,6 +113,32 @@ def compute(
 
     `note` is called with each of the `watched` keys when its task is done.
     """
+    waiting = dict.fromkeys(watched)
+
+    def note_once(key: Any) -> None:
+        if key in waiting:
+            del waiting[key]
+            note(key)
+
+    with suppress(_Stranded):
+        return _compute(client, graph, keys, watched, note_once, homes)
+    with _explaining_losses():
+        client.nthreads()  # by its answer the futures are released, so that the same keys make new tasks
+    return _compute(client, graph, keys, list(waiting), note_once, {})
+
+
+class _Stranded(Exception):
+    """When a worker joins, Dask wakes no task that prefers a lost one, even with `allow_other_workers`."""
+
+
+def _compute(
+    client: Any,
+    graph: dict[Any, Any],
+    keys: list[Any],
+    watched: Collection[Any],
+    note: Callable[[Any], None],
+    homes: Mapping[Any, str],
+) -> Sequence[Any]:
     with _explaining_losses():
         wanted, results = list(dict.fromkeys([*keys, *watched])), set(keys)
         placing = {"workers": partial(_home_of, homes), "allow_other_workers": True}
@@ -128,7 +155,7 @@ def compute(
         for key in watched:
             futures[key].add_done_callback(finished.put)
         try:
-            watch = _Watch(client, homes)
+            watch = _Watch(client)
             while not values.done():
                 with suppress(queue.Empty):
                     future = finished.get(timeout=POLL_SECONDS)
@@ -137,10 +164,14 @@ def compute(
                     if future is not None and future.key not in results:
                         future.release()  # a future keeps the sums of its task on their worker
                 if time.monotonic() >= watch.last_look + POLL_SECONDS:
-                    watch.look()
+                    workers = watch.look()
+                    is_home_lost = bool(workers) and not workers.issuperset(homes.values())
+                    if is_home_lost and _stands_still(client, graph, [futures[key] for key in keys]):
+                        raise _Stranded
             watch.look()
             return values.result()
         finally:
+            values.cancel()
             for future in futures.values():
                 future.release()
 
@@ -154,11 +185,11 @@ class _Watch:
     """Looks at the workers now and then while a graph runs."""
 
     client: Any
-    homes: Mapping[Any, str]
     last_look: float = field(default_factory=time.monotonic)
     last_seen: float = field(default_factory=time.monotonic)
 
-    def look(self) -> None:
+    def look(self) -> set[str]:
+        """Gives their addresses."""
         client = self.client
         if client.status != "running":
             raise concurrent.futures.CancelledError
@@ -167,24 +198,19 @@ class _Watch:
             self.last_seen = self.last_look
         if job := _jobs.get(client):
             _follow(client, job, workers)
-        if workers and (homeless := [key for key, home in self.homes.items() if home not in workers]):
-            client.run_on_scheduler(_wake, homeless)
-        waited, adaptive = self.last_look - self.last_seen, getattr(client.cluster, "_adaptive", None)
-        if waited > _seconds("lost-workers", LOST_WORKERS) and not adaptive:
+        waited = self.last_look - self.last_seen
+        if waited > _seconds("lost-workers", LOST_WORKERS) and not is_adaptive(client.cluster):
             raise RunError(
                 f"The cluster has had no workers for {waited:.0f} s. They may have reached their time "
                 f"limit. {_AGAIN}"
             )
+        return workers
 
 
-def _wake(keys: Sequence[Any], dask_scheduler: Any) -> None:
-    """Have the scheduler place those of these tasks that found no worker.
-
-    When a worker joins, Dask wakes no task that prefers another worker, even with `allow_other_workers`.
-    """
-    tasks = dask_scheduler.tasks
-    asleep = [key for key in keys if key in tasks and tasks[key].state == "no-worker"]
-    dask_scheduler.transitions(dict.fromkeys(asleep, "processing"), stimulus_id=f"dpivot-{uuid.uuid4().hex}")
+def _stands_still(client: Any, graph: Collection[Any], results: Sequence[Any]) -> bool:
+    """Whether no task of the graph is with a worker, although some result is still to come."""
+    is_running = any(key in graph for keys in client.processing().values() for key in keys)
+    return not is_running and any(future.status in ("pending", "lost") for future in results)
 
 
 def _follow(client: Any, job: _Job, workers: set[str]) -> None:

@@ -11,12 +11,12 @@ from pathlib import Path
 import dask
 import psutil
 import pytest
-from distributed import Client
+from distributed import Client, LocalCluster
 
 from dpivot import InputError, RunError
 from dpivot._engine import resources, supervision
 from dpivot._engine.cluster import check_workers, connect
-from dpivot._engine.deployments import Deployment
+from dpivot._engine.deployments import LOCAL, Deployment
 from dpivot._engine.passes import Engine
 from dpivot._engine.resources import active_client
 from dpivot._storage.location import Location
@@ -289,3 +289,17 @@ def test_a_local_cluster_stays_on_loopback_and_ends_with_the_driver(tmp_path, en
 def test_a_task_that_kills_its_workers_ends_the_run():
     with connect(CONFIGS / "local.yaml"), pytest.raises(RunError, match=r"4 workers died.*memory_limit="):
         list(Engine().map("Test", os._exit, [1]))
+
+
+def test_a_cluster_that_is_interrupted_while_it_starts_is_shut_down():
+    made = []
+
+    class Interrupted(LocalCluster):
+        def __init__(self, **options):
+            super().__init__(**options)
+            made.append(self.scheduler)
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        Deployment("a test", LOCAL, {"processes": False, "n_workers": 0}).start(Interrupted)
+    assert [scheduler.status.name for scheduler in made] == ["closed"]

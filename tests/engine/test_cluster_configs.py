@@ -1,8 +1,10 @@
 """The files in cluster_configs/, against Dask's settings and the job scripts that they give."""
 
+import os
 import re
 import shlex
 import subprocess
+import sys
 import tomllib
 from pathlib import Path
 
@@ -95,3 +97,29 @@ def test_the_dockerfile_names_real_files_and_extras():
     copied = {name for line in re.findall("^COPY (.*)", text, re.M) for name in shlex.split(line)[:-1]}
     assert copied == {"pyproject.toml", "dpivot", project["readme"], *project["license-files"]}
     assert set(re.search(r"/source\[(.*?)\]", text)[1].split(",")) <= set(project["optional-dependencies"])
+
+
+TWICE = """
+import sys
+from dpivot import RunError
+from dpivot._engine.cluster import connect
+
+for _ in range(2):
+    try:
+        with connect(sys.argv[1]):
+            pass
+    except RunError as error:
+        print(error)
+"""
+
+
+@pytest.mark.slow
+def test_a_file_with_a_jobqueue_section_works_twice_in_a_process(home):
+    """In a new process, since the first import of dask-jobqueue is what matters."""
+    (home / "qsub").write_text('#!/bin/sh\ngrep -e "-q " "$1" >&2\nexit 1')
+    (home / "qsub").chmod(0o755)
+    file = on_loopback("pbs.yaml", home)
+    file.write_text(file.read_text() + "jobqueue: {pbs: {queue: from-the-section}}\n")
+    environment = os.environ | {"PATH": f"{home}{os.pathsep}{os.environ['PATH']}"}
+    printed = subprocess.check_output([sys.executable, "-c", TWICE, file], env=environment, text=True)
+    assert printed.count("#PBS -q from-the-section") == 2

@@ -121,7 +121,7 @@ def test_a_lost_worker_and_an_unshared_scratch_cost_only_time(
 ):
     def lose_planes(title, done, _):
         if title == "Following pivots" and not done:
-            monkeypatch.setattr(peers, "_call", lambda *_: None)
+            peers._held.clear()
 
     expected = dpivot.relabel(chain)
     monkeypatch.setattr(scratch, "all_workers_share", lambda *_: False)
