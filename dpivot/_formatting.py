@@ -20,6 +20,21 @@ HEADINGS = {
 }
 
 
+def heading(column: str) -> tuple[str, str]:
+    """The two lines above a column of the table of estimates.
+
+    >>> heading("sd_mode_2")
+    ('mode 2', 'sd')
+    """
+    moment, _, mode = column.partition("_mode_")
+    return (f"mode {mode}", moment) if mode else HEADINGS[column]
+
+
+def sd_column(column: str) -> str:
+    """The column whose standard deviation says how many digits of this one have a meaning."""
+    return f"sd_mode_{column.rpartition('_')[2]}" if "_mode_" in column else "sd"
+
+
 def plain(name: object) -> str:
     """Text with its control and direction codes written out, so that none can act."""
     return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in str(name))

@@ -51,6 +51,14 @@ SAME_DIRECTION = 0.9659
 # Chains agree up to this rank-normalised R-hat (Vehtari and others, 2021).
 R_HAT = 1.05
 
+# ---- Modes. Chains are also judged by GAP and by the proof's test of agreement.
+
+# Chains cluster the units differently if they clash on this share of the pairs that either puts together.
+CLASHING_PAIRS = 0.05
+# Replicate runs differ if a component does by GAP times as much as runs that repeat each other; but never
+# by less than the first of these shares of its size, and always by more than the second.
+RUNS_APART = (0.05, 0.25)
+
 # ---- Arithmetic.
 
 # Shares sum to one within this, since text files may have as few as three decimals.

@@ -14,6 +14,7 @@ from dask.utils import format_bytes
 from dpivot._api.public import Names, PathLike, Progress, public
 from dpivot._chain.trace import POSTERIOR
 from dpivot._diagnostics.display import result_html, result_text
+from dpivot._diagnostics.modes import with_modes
 from dpivot._diagnostics.verdict import Checked, Diagnostics, check
 from dpivot._engine.passes import Engine
 from dpivot._engine.resources import machine_memory
@@ -123,7 +124,8 @@ class Result:
         pandas.DataFrame
             A row for each scalar, with ``mean``, ``sd``, ``q5``, ``median``, ``q95``, ``r_hat``, ``ess``,
             ``r_hat_before`` and ``ess_before``. ``attrs["notes"]`` says where a sample of the draws was used,
-            or rows were left out.
+            or rows were left out. If the chains are in several modes, those columns are of the largest, and
+            the others have ``mean_mode_1``, ``sd_mode_1`` and so on.
 
         Raises
         ------
@@ -349,7 +351,7 @@ def open_result(path: PathLike, *, storage_options: Mapping[str, Any] | None = N
     ...     dpivot.open_result(f"{folder}/out.zarr").kept_fraction
     1.0
     """
-    return Result(open_record(Location.of(path, storage_options)))
+    return Result(with_modes(open_record(Location.of(path, storage_options))))
 
 
 @public()

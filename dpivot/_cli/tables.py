@@ -8,7 +8,7 @@ from rich.cells import cell_len
 from rich.console import Group, RenderableType
 from rich.text import Text
 
-from dpivot._formatting import HEADINGS, cell, plain
+from dpivot._formatting import cell, heading, plain, sd_column
 from dpivot._spelling import for_command_line
 
 if TYPE_CHECKING:
@@ -25,8 +25,10 @@ def estimates_table(frame: pd.DataFrame, width: int) -> RenderableType:
     names = ["", "", *map(plain, frame.index)]
     columns = []
     for column in frame:
-        cells = [cell(column, value, sd) for value, sd in zip(frame[column], frame["sd"], strict=True)]
-        columns.append([*HEADINGS[column], *cells])
+        cells = [
+            cell(column, value, sd) for value, sd in zip(frame[column], frame[sd_column(column)], strict=True)
+        ]
+        columns.append([*heading(column), *cells])
     margin = min(max(map(cell_len, names)), width // 3)
     lines: list[Text] = []
     for block in column_blocks(columns, width - margin):

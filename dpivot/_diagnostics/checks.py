@@ -12,7 +12,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from dpivot import _margins as margins
-from dpivot._chain.sampling import together
 from dpivot._clustering.partitions.registry import needs_draws
 from dpivot._diagnostics.counts import steps
 from dpivot._diagnostics.groups import Entry, exchangeable, groups_along, selections
@@ -24,7 +23,6 @@ from dpivot._relabel.open_groups.advice import auto_advice, fixing_groups
 from dpivot._relabel.relabelling import Status
 from dpivot._spelling import option
 from dpivot._store.info import Info, moved_names
-from dpivot._store.raw_sample import chain_starts, stored
 from dpivot._store.record import Record
 from dpivot._store.scalars import by_interest, scalar_names
 
@@ -32,9 +30,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 RARE_SHARE = 0.25
-LEAST_DRAWS_TO_COMPARE = 16
-# Of the pairs of units that either chain puts together, the share on which the two must clash.
-CLASHING_PAIRS = 0.05
 # The cosine between two groups' columns of the membership: 0.6 where units lean 3 to 1, 0.22 at 9 to 1.
 SHARED_UNITS, SHARED_UNITS_IF_ALIKE = 0.5, 0.2
 
@@ -54,7 +49,7 @@ def few_kept(info: Mapping[str, Any], has_modes: bool = False) -> str | None:
         f"Only {kept:,} of {draws:,} draws ({percent(kept, draws)}) are kept, so the estimates can be much "
         f"narrower than the posterior. Most dropped draws {cause}."
     )
-    if has_modes:
+    if has_modes or len(info.get("modes", ())) > 1:
         return text
     if not settings.get("keep_all"):
         remedies.append("`--keep-all` to assign the dropped draws too")
@@ -158,38 +153,7 @@ def lagging_chains(chains: Mapping[int | str, Mapping[str, int]]) -> str | None:
     return (
         f"Far fewer draws are kept in {_chains(list(lagging))} ({percent(own_kept, own_draws)}) than in "
         f"the rest ({percent(kept - own_kept, draws - own_draws)}), which therefore decide the estimates. "
-        "That points to another mode: sample for longer, or relabel each chain alone and compare."
-    )
-
-
-def clashing_chains(record: Record) -> str | None:
-    """Chains whose co-clustering, which no labelling affects, differs from the most typical chain's."""
-    labels, positions = stored(record, "labels"), stored(record, "label_position")
-    if labels is None or positions is None:
-        return None
-    edges = np.searchsorted(positions, chain_starts(record))
-    pairs = np.triu_indices(labels.shape[1], 1)
-    matrices = {
-        chain["name"]: together(labels[start:stop])[pairs]
-        for chain, start, stop in zip(record.info["chains"], edges, edges[1:], strict=False)
-        if stop - start >= LEAST_DRAWS_TO_COMPARE
-    }
-    if len(matrices) < 2:
-        return None
-    centre = sum(matrices.values()) / len(matrices)
-    typical = min(matrices, key=lambda name: round(float(np.abs(matrices[name] - centre).sum()), 1))
-    clashes = {
-        name: np.count_nonzero(np.abs(shares - matrices[typical]) > 0.5)
-        / max(1, int(np.sum(np.maximum(shares, matrices[typical]) > 0.5)))
-        for name, shares in matrices.items()
-    }
-    if not (odd := [name for name, share in clashes.items() if share > CLASHING_PAIRS]):
-        return None
-    return (
-        f"The units are clustered differently in {_chains(odd)} than in {_chains([typical])}: they "
-        f"disagree on {percent(max(clashes.values()))} of the pairs that either puts together. That is real "
-        "multimodality, which no relabelling mends. Sample for longer, or relabel each chain alone and "
-        "report the modes apart."
+        "That points to another mode: sample for longer, or relabel each alone with `--chains` and compare."
     )
 
 

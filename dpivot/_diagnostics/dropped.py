@@ -16,6 +16,8 @@ from dpivot._engine.outline import Pass
 from dpivot._engine.selection import Request, draws_of, fetch_all
 from dpivot._errors import listing
 from dpivot._formatting import cell, plain
+from dpivot._relabel.modes.finding import keeps_half
+from dpivot._relabel.modes.messages import MOST_MODES
 from dpivot._relabel.outcome import Solution
 from dpivot._store.raw_sample import stored
 from dpivot._store.record import Record
@@ -49,20 +51,28 @@ class Moments(NamedTuple):
 
 
 class Cost(NamedTuple):
-    """Of each variable, the moments in the kept draws and in the dropped ones; and the dropped draws used."""
+    """Of each variable, the moments in the kept draws and in the dropped ones; and the dropped draws used.
+
+    Dropped draws are not pooled across modes. Instead, `of_modes` has each mode that keeps under half.
+    """
 
     kept: dict[str, Moments]
     dropped: dict[str, Moments]
     positions: np.ndarray
+    of_modes: Mapping[int, dict[str, Moments]] = {}
 
     def arrays(self) -> dict[str, Constant]:
         """For the section ``before``."""
         arrays = (
             {"position_of_dropped": Constant(("dropped_sample",), self.positions)} if self.dropped else {}
         )
-        for name, moments in self.dropped.items():
-            dims = ("mean_and_sd", *(f"{name}_dropped_axis_{axis}" for axis in range(moments.mean.ndim)))
-            arrays[f"dropped_{name}"] = Constant(dims, np.stack(moments))
+        for prefix, each in {
+            "dropped": self.dropped,
+            **{f"mode_{key}": each for key, each in self.of_modes.items()},
+        }.items():
+            for name, moments in each.items():
+                dims = ("mean_and_sd", *(f"{name}_dropped_axis_{axis}" for axis in range(moments.mean.ndim)))
+                arrays[f"{prefix}_{name}"] = Constant(dims, np.stack(moments))
         return arrays
 
 
@@ -77,15 +87,37 @@ def cost_of_dropping(solution: Solution) -> Cost:
         each.relabelling.transformations(each.relabelling.if_all_kept or each.relabelling.permutation)
         for each in outcomes
     ]
-    affordable = max(FEWEST_DRAWS, MOST_LABEL_BYTES // sum(each.draw_bytes for each in with_dropped))
+    affordable = min(
+        most, max(FEWEST_DRAWS, MOST_LABEL_BYTES // sum(each.draw_bytes for each in with_dropped))
+    )
+    if solution.modes.main is not None:
+        of_modes = {
+            mode: _moments(solution, variables, with_dropped, positions)
+            for mode, positions in _of_modes_that_keep_few(solution, affordable).items()
+        }
+        return Cost({}, {}, np.empty(0, np.int64), of_modes)
     samples = []
     for subset, size, permutations in (
         (kept, most, [each.relabelling.exchangeable for each in outcomes]),
-        (_others(kept), min(most, affordable), with_dropped),
+        (_others(kept), affordable, with_dropped),
     ):
         positions = draws_of(engine, SAMPLING_DROPPED.title, subset, in_windows([len(subset)], size, RUNS))
         samples.append(_moments(solution, variables, permutations, positions))
     return Cost(samples[0], samples[1], positions)
+
+
+def _of_modes_that_keep_few(solution: Solution, most: int) -> dict[int, np.ndarray]:
+    """A sample of all the draws of each such mode, but the main one."""
+    first, samples = solution.outcomes[0], {}
+    chains, kept = first.problem.source.chains, first.counts.kept_by_chain
+    starts, lengths = chains.starts, chains.lengths
+    for number, mode in enumerate(solution.modes.groups[:MOST_MODES]):
+        if not keeps_half(mode, kept, lengths) and tuple(mode) != solution.modes.main:
+            count = max(1, most // len(mode))
+            samples[number] = np.concatenate(
+                [starts[at] + in_windows([lengths[at]], count, RUNS) for at in mode]
+            )
+    return samples
 
 
 def _small_variables(solution: Solution) -> dict[str, Variable]:
@@ -161,6 +193,15 @@ def _dropped_share(record: Record) -> float:
     return 1 - len(record) / sum(chain["draws"] for chain in record.info["chains"])
 
 
+def stored_moments(record: Record, prefix: str, sizes: Mapping[str, int]) -> Moments:
+    """For the rows of a table. They are NaN where the result holds none."""
+    parts = []
+    for name, size in sizes.items():
+        moments = stored(record, f"{prefix}_{name}")
+        parts.append(np.full((2, size), np.nan) if moments is None else moments.reshape(2, -1)[:, :size])
+    return Moments(*np.hstack(parts))
+
+
 def add_all_draws(frame: pd.DataFrame, record: Record, sizes: Mapping[str, int]) -> list[str]:
     """Put ``mean_all`` and ``sd_all`` beside the estimates of a result that dropped draws. Gives a note.
 
@@ -168,15 +209,11 @@ def add_all_draws(frame: pd.DataFrame, record: Record, sizes: Mapping[str, int])
     """
     if (positions := stored(record, "position_of_dropped")) is None or not sizes:
         return []
-    parts = []
-    for name, size in sizes.items():
-        moments = stored(record, f"dropped_{name}")
-        parts.append(np.full((2, size), np.nan) if moments is None else moments.reshape(2, -1)[:, :size])
     kept = Moments(
         frame["mean"].to_numpy(), frame["sd"].to_numpy() if len(record) > 1 else np.zeros(len(frame))
     )
     with np.errstate(all="ignore"):
-        whole = kept.mixed(Moments(*np.hstack(parts)), _dropped_share(record))
+        whole = kept.mixed(stored_moments(record, "dropped", sizes), _dropped_share(record))
     after_sd = list(frame.columns).index("sd") + 1
     frame.insert(after_sd, "mean_all", whole.mean)
     frame.insert(after_sd + 1, "sd_all", whole.sd)

@@ -11,13 +11,15 @@ import pandas as pd
 
 from dpivot._chain.sampling import evenly, in_windows, read_at
 from dpivot._diagnostics.convergence import Convergence, convergence
-from dpivot._diagnostics.dropped import add_all_draws
+from dpivot._diagnostics.dropped import Moments, add_all_draws, stored_moments
+from dpivot._diagnostics.modes import ByMode, are_runs, has_modes, mode_name
 from dpivot._diagnostics.passes import SUMMARISING
 from dpivot._diagnostics.unaligned import in_runs, unaligned
 from dpivot._diagnostics.vocabulary import vocabulary_of
 from dpivot._engine.passes import Block, Engine, Tally
 from dpivot._errors import listing
 from dpivot._formatting import percent
+from dpivot._relabel.modes.messages import MOST_MODES
 from dpivot._store.info import allocation_names, moved_names
 from dpivot._store.raw_sample import MOST_DRAWS, chain_starts, raw_values, stored, windows_per_chain
 from dpivot._store.record import Record
@@ -51,29 +53,40 @@ def estimates(
     columns = [*MOMENTS, *QUANTILES, *(MIXING if mixing else ())]
     frame = pd.DataFrame(np.nan, pd.Index(names, name="parameter", dtype=object), columns)
     if names and len(record):
-        lengths = [chain["kept"] for chain in record.info["chains"]]
+        by_mode = ByMode.of(record)
+        main = by_mode.main
+        lengths = (by_mode.kept * (by_mode.modes == main)).tolist()
+        if are_runs(record.info):  # they count as the draws of one chain
+            lengths = [sum(lengths)]
+        draws = sum(lengths)
         # Each task works out the positions, which would be most of the graph.
-        samples = {"spread": partial(evenly, len(record), min(QUANTILE_DRAWS, QUANTILE_VALUES // len(names)))}
+        samples = {"spread": partial(evenly, draws, min(QUANTILE_DRAWS, QUANTILE_VALUES // len(names)))}
         if mixing:
             most = min(MOST_DRAWS, MIXING_VALUES // min(len(names), MIXING_ROWS))
-            samples["runs"] = partial(in_windows, lengths, most, windows_per_chain(len(lengths)))
+            samples["runs"] = partial(in_windows, lengths, most, windows_per_chain(sum(map(bool, lengths))))
         variables = {name: record.posterior[name] for name in sizes}
         # Sums measured from the first draw lose no digits to a large mean, and give a constant an sd of 0.
-        origin = np.nan_to_num(_scalars(sizes, Block(0, 1, variables))[:, 0], posinf=0, neginf=0)
-        totals = engine.sweep(SUMMARISING.title, partial(_scan, sizes, samples, origin), variables)
-        present = len(record) - totals["absent"]
+        first = int(by_mode.samples(main, np.zeros(1, int))[0])
+        origin = np.nan_to_num(_scalars(sizes, Block(first, first + 1, variables))[:, 0], posinf=0, neginf=0)
+        totals = engine.sweep(SUMMARISING.title, partial(_scan, sizes, by_mode, samples, origin), variables)
+        present = totals["present"]
         with np.errstate(all="ignore"):
             sums, squares = totals["sums"]
-            frame["mean"] = origin + sums / present
-            frame["sd"] = np.sqrt(np.maximum(0, squares - sums**2 / present) / (present - 1))
-        notes += _absence_notes(names, present, len(record))
-        notes += _add_quantiles(frame, totals["spread"], len(record))
+            moments = Moments(
+                origin + sums / present, np.sqrt(np.maximum(0, squares - sums**2 / present) / (present - 1))
+            )
+        frame["mean"], frame["sd"] = moments.mean[main], moments.sd[main]
+        notes += _absence_notes(names, present[main], draws)
+        notes += _add_quantiles(frame, totals["spread"], draws)
         if mixing:
             edges = np.searchsorted(samples["runs"](), np.cumsum([0, *lengths]))
             mixing_notes = _add_mixing(frame, record, sizes, totals["runs"], edges, is_quick=not ess)
             mixing_notes += _add_worked_back(frame, record, sizes, engine, is_quick=not ess)
             notes += mixing_notes if ess else []
-        notes += add_all_draws(frame, record, sizes)
+        if has_modes(record.info):
+            notes = [*_add_modes(frame, record, sizes, moments), *notes]
+        else:
+            notes += add_all_draws(frame, record, sizes)
     if mixing and not ess:
         frame = frame.drop(columns=["ess", "ess_before"])
     frame.attrs["notes"] = notes
@@ -118,12 +131,15 @@ def _chosen(record: Record, var_names: str | Sequence[str] | None) -> tuple[dict
 
 def _scan(
     sizes: Mapping[str, int],
+    by_mode: ByMode,
     samplers: Mapping[str, Callable[[], np.ndarray]],
     origin: np.ndarray,
     blocks: Iterator[Block],
 ) -> Tally:
-    sums, absent = np.zeros((2, len(origin))), np.zeros(len(origin), np.int64)
-    samples = {name: sampler() for name, sampler in samplers.items()}
+    """The sums are for each mode, and the samples are of the main one."""
+    shape = (by_mode.modes.max() + 1, len(origin))
+    sums, present = np.zeros((2, *shape)), np.zeros(shape, np.int64)
+    samples = {name: by_mode.samples(by_mode.main, sampler()) for name, sampler in samplers.items()}
     rows: dict[str, list[np.ndarray]] = {name: [] for name in samples}
     for block in blocks:
         values = _scalars(sizes, block)
@@ -133,16 +149,37 @@ def _scan(
             rows[name].append(wanted[:, positions[low:high] - block.start].T)
         with np.errstate(all="ignore"):
             values -= origin[:, None]
-            totals = values.sum(axis=1)
-            for row in np.flatnonzero(np.isnan(totals)):
-                is_absent = np.isnan(values[row])
-                values[row, is_absent] = 0
-                absent[row] += np.count_nonzero(is_absent)
-                totals[row] = values[row].sum()
-            sums += totals, np.einsum("ij,ij->i", values, values)
+            for mode, stretch in by_mode.stretches(block.start, block.stop):
+                part = values[:, stretch]
+                totals = part.sum(axis=1)
+                present[mode] += part.shape[1]
+                for row in np.flatnonzero(np.isnan(totals)):
+                    is_absent = np.isnan(part[row])
+                    part[row, is_absent] = 0
+                    present[mode, row] -= np.count_nonzero(is_absent)
+                    totals[row] = part[row].sum()
+                sums[:, mode] += totals, np.einsum("ij,ij->i", part, part)
     return Tally(
-        {"sums": sums, "absent": absent}, {name: np.concatenate(parts) for name, parts in rows.items()}
+        {"sums": sums, "present": present}, {name: np.concatenate(parts) for name, parts in rows.items()}
     )
+
+
+def _add_modes(frame: pd.DataFrame, record: Record, sizes: Mapping[str, int], of_kept: Moments) -> list[str]:
+    """The mean and sd of each further mode, after all other columns. `of_kept` has a row for each mode."""
+    by_mode, info, notes = ByMode.of(record), record.info, []
+    others = sorted(set(range(min(MOST_MODES, len(info["modes"])))) - {by_mode.main})
+    for mode in others:
+        moments = stored_moments(record, f"mode_{mode}", sizes)
+        if np.isnan(moments.mean).all():
+            moments = Moments(of_kept.mean[mode], of_kept.sd[mode])
+        else:
+            notes.append(f"Mode {mode} keeps few draws or none, so its columns include the dropped ones.")
+        frame[f"mean_mode_{mode}"], frame[f"sd_mode_{mode}"] = moments
+    opening = (
+        f"Columns that name no mode are of {mode_name(info, by_mode.main)} alone. A group of one mode need "
+        "not be the same thing as that of another."
+    )
+    return [opening, *notes]
 
 
 def _scalars(sizes: Mapping[str, int], block: Block) -> np.ndarray:
@@ -196,7 +233,12 @@ def _add_mixing(
 ) -> list[str]:
     after = convergence(runs, edges, is_quick)
     frame.iloc[: runs.shape[1], frame.columns.get_indexer(["r_hat", "ess"])] = np.c_[after.r_hat, after.ess]
-    notes = _mixing_notes(f"after {vocabulary_of(record.info).process}", after, len(record), len(edges) - 1)
+    by_mode = ByMode.of(record)
+    is_main = by_mode.modes == by_mode.main
+    chains = int(is_main.sum()) if len(is_main) == len(edges) - 1 else 1
+    notes = _mixing_notes(
+        f"after {vocabulary_of(record.info).process}", after, by_mode.kept[is_main].sum(), chains
+    )
     if len(frame) > MIXING_ROWS:
         notes.append(f"R-hat and ESS are given for the first {MIXING_ROWS:,} rows.")
     rows: list[int] = []
@@ -209,18 +251,26 @@ def _add_mixing(
             rows += range(start, start + size)
         start += size
     if (positions := stored(record, "position")) is not None and raw:
-        starts = chain_starts(record)
-        before = convergence(np.hstack(raw), np.searchsorted(positions, starts), is_quick)
+        before = _of_main_mode(record, np.hstack(raw), positions, is_quick)
         frame.iloc[rows, frame.columns.get_indexer(["r_hat_before", "ess_before"])] = np.c_[
             before.r_hat, before.ess
         ]
-        notes += _mixing_notes("before", before, int(starts[-1]), len(starts) - 1)
+        notes += _mixing_notes("before", before, by_mode.draws[is_main].sum(), chains)
         looks_better = frame["ess_before"] * after.used > 2 * frame["ess"] * before.used
         if 3 * looks_better.sum() > len(rows):
             notes.append("ESS is higher before because frequent switching makes raw draws look independent.")
     if after.chains == 1:
         notes.append("With one chain, R-hat compares its quarters.")
     return notes
+
+
+def _of_main_mode(record: Record, values: np.ndarray, positions: np.ndarray, is_quick: bool) -> Convergence:
+    """For raw draws at these positions in the input."""
+    by_mode = ByMode.of(record)
+    is_main = (
+        by_mode.modes[np.searchsorted(np.cumsum(by_mode.draws), positions, side="right")] == by_mode.main
+    )
+    return convergence(values[is_main], np.searchsorted(positions[is_main], chain_starts(record)), is_quick)
 
 
 def _add_worked_back(
@@ -241,7 +291,7 @@ def _add_worked_back(
         elif is_missing and (raw := unaligned(record, name)) is not None:
             positions = in_runs(record, prod(raw.shape))
             [values] = engine.map(SUMMARISING.title, read_at, [raw], positions, np.arange(rows))
-            before = convergence(values, np.searchsorted(positions, starts), is_quick)
+            before = _of_main_mode(record, values, positions, is_quick)
             frame.iloc[start : start + rows, columns] = np.c_[before.r_hat, before.ess]
             notes += _mixing_notes(f"of {name} before", before, len(record), len(starts) - 1)
         start += size

@@ -6,13 +6,14 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from dpivot._diagnostics import checks
+from dpivot._diagnostics import checks, modes
 from dpivot._diagnostics.checks import few_kept
 from dpivot._diagnostics.counts import REASONS, count_fates, worst_collision
 from dpivot._diagnostics.vocabulary import vocabulary, vocabulary_of
 from dpivot._engine.passes import Engine
 from dpivot._errors import listing
 from dpivot._formatting import counted, percent, plain
+from dpivot._relabel.modes.messages import REASON
 from dpivot._spelling import for_command_line, for_python, marked_again
 from dpivot._store.info import FactorInfo, Info
 from dpivot._store.record import Record
@@ -111,7 +112,7 @@ def check(record: Record, estimates: pd.DataFrame, engine: Engine, of_run: Seque
     info, views = record.info, record.labellings()
     parts = {name: _check_labelling(view, estimates, engine) for name, view in views.items()}
     first, *others = parts.values()
-    has_modes = any(part.has_modes for part in parts.values())
+    has_modes = any(part.has_modes for part in parts.values()) or modes.has_modes(info)
     of_labellings = list(first.warnings)
     outcome = vocabulary_of(info).outcome(info["groups"])
     if others:
@@ -171,10 +172,11 @@ def _check_labelling(record: Record, estimates: pd.DataFrame, engine: Engine) ->
     info, words = record.info, vocabulary_of(record.info)
     of_modes, texts = [], []
     if words.is_mixture:
-        of_modes = [checks.lagging_chains(chains), checks.clashing_chains(record)]
+        # Draws that fit another mode's groups badly need no other explanation.
+        is_one = not modes.has_modes(info)
+        of_modes = [checks.lagging_chains(chains)] if is_one else []
         texts = [
-            checks.many_assigned(info, counts),
-            checks.rare_groups(info, occupied),
+            *([checks.many_assigned(info, counts), checks.rare_groups(info, occupied)] if is_one else []),
             *of_modes,
             checks.overlapping_groups(record, estimates),
         ]
@@ -197,8 +199,15 @@ def _verdict(counts: dict[str, int], groups: str, warnings: int, info: Info) -> 
     cost = "every draw is" if kept == draws else f"{kept:,} of {draws:,} draws ({percent(kept, draws)}) are"
     outcome = f"{groups}; {cost} kept."
     doubtful = [name for name, state in unsettled(info).items() if state == "doubtful"]
-    suspects = dict.fromkeys([*info.get("suspects", []), *doubtful])
+    reasons = info.get("state_reasons", {})
+    suspects = [
+        name for name in dict.fromkeys([*info.get("suspects", []), *doubtful]) if reasons.get(name) != REASON
+    ]
     doubt = f"{listing(map(plain, suspects))} may be wrong. " if suspects else ""
+    if modes.has_modes(info):
+        doubt = (
+            f"The {'runs' if modes.are_runs(info) else 'chains'} are in {len(info['modes'])} modes. {doubt}"
+        )
     if warnings:
         which = "warning" if warnings == 1 else f"{warnings} warnings"
         return f"{doubt}Read the {which} before you use this result. {_unexamined(info)}It has {outcome}"

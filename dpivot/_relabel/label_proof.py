@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from dpivot._chain.sampling import evenly
@@ -18,14 +20,20 @@ from dpivot._relabel.relabelling import Relabelling, RunWarning
 RESOLUTION = 0.1
 
 
-def label_warnings(problem: Problem, relabelling: Relabelling, by_labels: bool) -> list[RunWarning]:
-    """Unless the method went `by_labels`, they may not even belong to its components."""
+def label_warnings(
+    problem: Problem, relabelling: Relabelling, by_labels: bool, chains: Sequence[int] | None
+) -> list[RunWarning]:
+    """Unless the method went `by_labels`, they may not even belong to its components.
+
+    Where there are several modes, only the `chains` of the main one are examined.
+    """
     name = problem.mixture.allocation_name
     if name is None or problem.mixture.drawn_from or (by_labels and len(problem.source.chains.names) == 1):
         return []
     sample, labels = label_windows(problem)
     rows = fetch(problem.engine, TESTING.title, relabelling.permutation, sample.draws)
-    if np.count_nonzero(is_kept := rows[:, 0] >= 0) < FEWEST_DRAWS:
+    is_kept = (rows[:, 0] >= 0) & np.isin(sample.chains, chains or sample.chains)
+    if np.count_nonzero(is_kept) < FEWEST_DRAWS:
         return []
     transformation = Transformation.from_rows(rows[is_kept])
     aligned = transformation.act_on_labels(labels[is_kept][:, evenly(labels.shape[1], MOST_UNITS)])
@@ -45,7 +53,7 @@ def label_warnings(problem: Problem, relabelling: Relabelling, by_labels: bool) 
         )
     else:
         text = (
-            f"After relabelling, the chains still put different units of {name} together. They are in "
-            "different modes, which no relabelling mends: sample for longer, or relabel each chain alone."
+            f"After relabelling, the chains still put different units of {name} together. They have not "
+            "mixed: sample for longer, or relabel each alone with `--chains` and compare."
         )
     return [RunWarning(text, (name,), fault.test.value)]

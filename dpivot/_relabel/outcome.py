@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import filterfalse
 
 import numpy as np
 
+from dpivot._chain.source import Source
 from dpivot._chain.variable import Variable
 from dpivot._relabel.choice.findings import Findings, states
 from dpivot._relabel.counts import Counts
@@ -53,6 +55,38 @@ class Outcome:
 
 
 @dataclass(frozen=True)
+class Modes:
+    """The chains or replicate runs of each mode, the largest first. They count from 0 among those read.
+
+    Where there are several, `main` is the largest that keeps enough draws, `differing` names the variables
+    that set them apart, and `are_mixed` says that the kept draws are from more than one. Without `has_rules`,
+    no single mode could show the rules, and all draws chose them.
+    """
+
+    groups: Sequence[Sequence[int]]
+    main: tuple[int, ...] | None = None
+    differing: tuple[str, ...] = ()
+    are_mixed: bool = False
+    has_rules: bool = True
+    warning: RunWarning | None = None
+
+    @property
+    def teachers(self) -> list[tuple[int, ...]]:
+        """The modes to learn the rules from, if there are several: the main one, or else the next."""
+        return [] if self.main is None else list(dict.fromkeys([self.main, *map(tuple, self.groups[:3])]))
+
+    def explains(self, warning: RunWarning) -> bool:
+        """Whether a warning only says that the modes disagree."""
+        is_shared = bool(warning.variables) and set(warning.variables) <= set(self.differing)
+        return is_shared and self.are_mixed and not self.has_rules
+
+    def positions(self, source: Source) -> list[list[int]]:
+        """The same, by their positions in the input."""
+        positions = source.positions
+        return [[positions[each] for each in mode] for mode in self.groups]
+
+
+@dataclass(frozen=True)
 class Solution:
     """An outcome for each mixture, all with the same kept draws; and what they do to each variable.
 
@@ -62,6 +96,7 @@ class Solution:
     outcomes: Sequence[Outcome]
     findings: Findings
     sums: Mapping[tuple[int, str], SumWeights]
+    modes: Modes
 
     def applied_to(
         self,
@@ -85,7 +120,8 @@ class Solution:
     @property
     def warnings(self) -> list[RunWarning]:
         return [
-            *self.findings.warnings,
+            *filter(None, [self.modes.warning]),
+            *filterfalse(self.modes.explains, self.findings.warnings),
             *(each for outcome in self.outcomes for each in outcome.relabelling.warnings),
         ]
 

@@ -18,7 +18,7 @@ class Problem:
     """One mixture to relabel. `counted` is the census of its allocations, or None if it has none.
 
     `are_fixed_stated` says that the user named the classes that stay in place. `label_samples` keeps what
-    `label_windows` has read.
+    `label_windows` has read. Where the chains are in several modes, `main_chains` are those to learn from.
     """
 
     source: Source
@@ -28,6 +28,7 @@ class Problem:
     seed: int = 0
     are_fixed_stated: bool = False
     label_samples: dict[Variable, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict)
+    main_chains: tuple[int, ...] | None = None
 
     @property
     def census(self) -> Census:

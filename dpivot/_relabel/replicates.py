@@ -6,7 +6,7 @@ They are therefore aligned, and averaged, by the shares themselves.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 
 import numpy as np
@@ -47,11 +47,14 @@ def _match_blocks(first: np.ndarray, blocks: Iterator[Block]) -> Tally:
 
 
 class MeanOfRuns(Membership):
-    """The membership as the mean of the aligned `runs`, and not as counts of labels."""
+    """The membership as the mean of the aligned `runs`, and not as counts of labels.
 
-    def __init__(self, runs: Variable, counting: Counting) -> None:
+    Where the runs are in several modes, it is the mean of those of the `main` one.
+    """
+
+    def __init__(self, runs: Variable, counting: Counting, main: Sequence[int] | None) -> None:
         super().__init__(runs, counting)
-        self._runs = runs
+        self._runs, self._used = runs, main or range(len(runs))
 
     def take(self, counts: np.ndarray) -> None:
         """The writer's counts are not needed."""
@@ -59,7 +62,7 @@ class MeanOfRuns(Membership):
     def shares(self) -> np.ndarray:
         if self._shares is None:
             total = np.zeros(self._runs.shape)
-            for run in range(len(self._runs)):
+            for run in self._used:
                 total += self._runs.read(run, run + 1)[0]
-            self._shares = total[:, : self.counting.groups] / len(self._runs)
+            self._shares = total[:, : self.counting.groups] / len(self._used)
         return self._shares

@@ -21,6 +21,7 @@ from dpivot._relabel.fixed import RECOUNTING, with_fixed_classes, with_fixed_gro
 from dpivot._relabel.label_proof import label_warnings
 from dpivot._relabel.label_windows import LEARNING
 from dpivot._relabel.method import Method, Setting
+from dpivot._relabel.modes.finding import find_modes, in_one_mode, warned, with_runs_matched
 from dpivot._relabel.numbering import ORDERING
 from dpivot._relabel.open_groups.advice import trial_passes, try_auto
 from dpivot._relabel.open_groups.splits import FINDING_WEIGHTS
@@ -62,19 +63,21 @@ def solving_passes(method: Method, settings: Sequence[Setting]) -> list[Pass]:
 def solve(problems: Sequence[Problem], method: Method, options: MethodOptions) -> Solution:
     """Find the transformations, number the groups, choose the rules, and prove the outcome."""
     problems = [with_fixed_classes(each) for each in problems]
-    try:
-        outcomes = _permuted(problems, method, options)
-        search = _search(outcomes, method)
-    except NothingSwitches as nothing:
-        outcomes, search = [], nothing.search
-    target = options.reference if takes_target(method, problems[0].mixture, options) else None
-    if (turned := with_factors(problems[0], outcomes, search, target)) is not None:
-        before, outcomes, search = search, turned, _search(turned, method)
-        if has_false_mixture(outcomes, before, search):
-            outcomes = [replace(outcomes[1], problem=problems[0])]
-            search = _search(outcomes, method)
-    elif not outcomes:
-        raise refusal(problems[0], search)
+    outcomes, pooled = _aligned(problems, method, options)
+    modes = find_modes(problems[0], outcomes, pooled)
+    if method.name == "parameters" or any(each.relabelling.factors for each in outcomes):
+        # What each draw is matched to was blurred by the other modes.
+        for chains in modes.teachers:
+            again = _aligned([replace(each, main_chains=chains) for each in problems], method, options)
+            if any(each.has_moved for each in again[0]):
+                outcomes, pooled = again
+                modes = find_modes(problems[0], outcomes, pooled)
+                break
+    search = in_one_mode(problems[0], pooled, modes.teachers)
+    modes = warned(problems[0], modes, pooled, search)
+    if not outcomes:
+        raise refusal(problems[0], pooled, modes.warning)
+    outcomes = with_runs_matched(outcomes, modes)
     if options.order_by is not None and not any(
         each.relabelling.is_numbered and not each.relabelling.factors for each in outcomes
     ):
@@ -83,10 +86,33 @@ def solve(problems: Sequence[Problem], method: Method, options: MethodOptions) -
     problems = [each.problem for each in outcomes]
     findings = conclude(problems, search, [each.exchangeable_components for each in outcomes])
     for number, outcome in enumerate(outcomes):
-        findings.warnings += label_warnings(outcome.problem, outcome.relabelling, method.goes_by_labels)
+        findings.warnings += label_warnings(
+            outcome.problem, outcome.relabelling, method.goes_by_labels, modes.main
+        )
         findings.warnings += unsure_labels(outcome.relabelling, findings.rules(number))
     sums = {(number, rule.name): how_to_sum(outcomes[number], rule) for number, rule in findings.steps}
-    return Solution(outcomes, findings, {key: each for key, each in sums.items() if each is not None})
+    return Solution(outcomes, findings, {key: each for key, each in sums.items() if each is not None}, modes)
+
+
+def _aligned(
+    problems: Sequence[Problem], method: Method, options: MethodOptions
+) -> tuple[list[Outcome], RuleSearch]:
+    """The permutations with any signs or rotation, and the variables under them. There may be none."""
+    problem = problems[0]
+    teachers = [problem.main_chains] if problem.main_chains else []
+    try:
+        outcomes = _permuted(problems, method, options)
+        search = _search(outcomes, method)
+    except NothingSwitches as nothing:
+        outcomes, search = [], nothing.search
+    target = options.reference if takes_target(method, problem.mixture, options) else None
+    before = in_one_mode(problem, search, teachers)
+    if (turned := with_factors(problem, outcomes, before, target)) is not None:
+        outcomes, search = turned, _search(turned, method)
+        if has_false_mixture(outcomes, before, in_one_mode(problem, search, teachers)):
+            outcomes = [replace(outcomes[1], problem=problem)]
+            search = _search(outcomes, method)
+    return outcomes, search
 
 
 def _permuted(problems: Sequence[Problem], method: Method, options: MethodOptions) -> list[Outcome]:

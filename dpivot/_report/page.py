@@ -19,7 +19,7 @@ from dpivot._diagnostics.verdict import Diagnostics, diagnose, fact_lines, switc
 from dpivot._diagnostics.vocabulary import Vocabulary, vocabulary_of
 from dpivot._engine.passes import Engine
 from dpivot._errors import listing
-from dpivot._formatting import HEADINGS, cell, counted, percent
+from dpivot._formatting import cell, counted, heading, percent, sd_column
 from dpivot._report.clusters import stored_clusters_section
 from dpivot._report.figures import (
     draw_figures,
@@ -90,10 +90,10 @@ def _estimates(frame: pd.DataFrame, words: Vocabulary) -> Html:
     if frame.empty:
         return section("Estimates", remarks(frame.attrs["notes"])) if frame.attrs["notes"] else Html()
     rows = [
-        [name, *(cell(column, value, row["sd"]) for column, value in row.items())]
+        [name, *(cell(column, value, row[sd_column(column)]) for column, value in row.items())]
         for name, row in frame.iterrows()
     ]
-    headings = ["", *(" ".join(HEADINGS[column]).strip() for column in frame)]
+    headings = ["", *(" ".join(heading(column)).strip() for column in frame)]
     guide = (
         "R-hat near 1 says that the chains agree, and ESS is the bulk effective sample size. "
         f"{words.fault} can spoil both before {words.process}; what remains after it is the sampler's own."

@@ -34,7 +34,8 @@ def solve_plan(plan: Plan) -> tuple[Plan, Solution]:
         solution = _solved(plan)
     except InputError as error:
         return _after_error(plan, error)
-    suspects = {name for warning in solution.warnings for name in warning.variables}
+    doubts = [each for each in solution.warnings if each is not solution.modes.warning]
+    suspects = {name for warning in doubts for name in warning.variables}
     first = solution.outcomes[0]
     if by_parameters:
         are_unrelated = mixture.allocation_name in suspects or _stay_while_draws_move(first)

@@ -47,6 +47,7 @@ def describe_solution(known: Info, solution: Solution) -> Info:
             chains.names, chains.lengths, outcomes[0].counts.kept_by_chain, strict=True
         )
     ]
+    info["modes"] = solution.modes.positions(outcomes[0].problem.source)
     info["passed_through"] = [name for name in (*mixture.parameters, *unchosen) if name not in handled]
     info["notes"] = [for_command_line(note) for note in dict.fromkeys(notes)]
     info["warnings"] = [for_command_line(warning) for warning in known["warnings"]]

@@ -70,6 +70,7 @@ class Info(LabellingInfo, total=False):
     chains: list[ChainInfo]
     notes: list[str]
     warnings: list[str]
+    modes: list[list[int]]
     method: str
     passed_through: list[str]
     summed: list[str]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -39,7 +39,7 @@ def lay_out(solution: Solution, before: Mapping[str, Constant], info: Info) -> R
             POSTERIOR: [name for name in mixture.variables if "/" not in name],
         }.items()
     }
-    memberships = [_membership(outcome, variables) for outcome in outcomes]
+    memberships = [_membership(outcome, variables, solution.modes.main) for outcome in outcomes]
     first, *further = map(_relabelling, outcomes, memberships)
     constants = {
         **source.constants,
@@ -85,14 +85,16 @@ def _relabelled(solution: Solution, keep: Filter) -> dict[str, Variable]:
     return kept
 
 
-def _membership(outcome: Outcome, variables: Mapping[str, Variable]) -> Membership | None:
+def _membership(
+    outcome: Outcome, variables: Mapping[str, Variable], main: Sequence[int] | None
+) -> Membership | None:
     if (census := outcome.problem.counted) is None:
         return None
     counting = Counting(
         outcome.relabelling.groups, census.units, census.first_label, outcome.problem.mixture.padding
     )
     if outcome.problem.source.are_replicate_runs:
-        return MeanOfRuns(variables[RUN_SHARES], counting)
+        return MeanOfRuns(variables[RUN_SHARES], counting, main)
     return Membership(variables[str(outcome.problem.mixture.allocation_name)], counting)
 
 

@@ -83,11 +83,11 @@ def test_a_chain_that_clusters_differently():
     noisy = chain.copy(deep=True)
     stray = rng.random(chain["z"].shape) < 0.15
     noisy["z"].values[stray] = rng.integers(0, 3, stray.sum())
-    assert not warned(relabel(shuffled(noisy)), "clustered differently")
+    assert not warned(relabel(shuffled(noisy)), "modes")
     chain["z"].values[2, :, 3:12] = 0
     result = relabel(shuffled(chain), pivots=[0, 1, 2])
     assert result.kept_fraction == 1
-    assert "multimodality" in warned(result, "clustered differently in chain 2 than in chain 0")
+    assert "Mode 1: chain 2" in warned(result, "The modes differ in z.")
 
 
 def test_components_that_overlap():
@@ -109,7 +109,7 @@ def test_components_that_overlap():
 
 def test_chains_that_have_not_mixed():
     chain = mixture()
-    chain["mu"].values[1] += 1
+    chain["mu"].values[1] += 0.4
     assert "mu[0]" in warned(relabel(chain), "R-hat is still above")
 
 

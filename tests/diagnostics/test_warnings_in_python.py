@@ -44,8 +44,8 @@ def test_relabel_raises_the_warnings_of_the_verdict_once(chain):
 
 def test_the_warnings_about_modes_are_raised_and_do_not_advise_pooling():
     texts = " ".join(map(str, raised(stuck(), groups=3)[1]))
-    assert "Only 200 of 600" in texts and "The dropped draws would change" in texts
-    assert "another mode" in texts and "multimodality" in texts
+    assert "Only 200 of 600" in texts and "The dropped draws would change" not in texts
+    assert "are in 2 modes" in texts and "chains=[1, 2]" in texts
     assert "keep_all" not in texts and "auto" not in texts
 
 
@@ -129,7 +129,7 @@ def test_advice_does_not_name_what_was_used(settings):
 
 def test_permuting_is_advised_only_for_a_variable_that_was_passed_through():
     chain = mixture()
-    chain["mu"].values[1] += 1
+    chain["mu"].values[1] += 0.4
     assert "permute" not in advice(chain, "R-hat")
 
     chain = mixture(switch=False)
@@ -153,4 +153,4 @@ def test_the_stuck_fit(chains):
     with pytest.warns(dpivot.RelabellingWarning) as caught:
         dpivot.relabel(chains.parent / "fits" / "stuck_jags.nc")
     texts = " ".join(str(each.message) for each in caught)
-    assert "another mode" in texts and "multimodality" in texts and "keep_all" not in texts
+    assert "chains=[0, 1, 2]" in texts and "keep_all" not in texts

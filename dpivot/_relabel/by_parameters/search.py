@@ -64,12 +64,7 @@ def _searches(problem: Problem) -> Iterator[RuleSearch]:
     subjects = [each for each in subjects_of([problem], stated) if "/" not in each.name]
     small = [each for each in subjects if prod(each.shape) <= SMALL or stated.covers(each)]
     for chosen in filter(None, [small, subjects if len(subjects) > len(small) else []]):
-        count = min(problem.draws, MOST_DRAWS, affordable_draws(chosen, most, MOST_VALUES))
-        # One draw at random from each of equal stretches: even steps could keep time with the switching.
-        edges = np.arange(count + 1) * problem.draws // count
-        sample = Sample.at(
-            np.random.default_rng(problem.seed).integers(edges[:-1], edges[1:]), problem.source.chains
-        )
+        sample = _sample(problem, min(MOST_DRAWS, affordable_draws(chosen, most, MOST_VALUES)))
         sampled = read_subjects(problem.engine, chosen, sample, most, all_rows=True)
         fractions = stick_fractions({name: block for each in sampled for name, block in each.blocks.items()})
         # Ranks trade places whenever effects overlap, and would make sorted effects look right.
@@ -80,6 +75,18 @@ def _searches(problem: Problem) -> Iterator[RuleSearch]:
             or not (each.subject.name in fractions or each.are_ranks or _are_rotated(each))
         ]
         yield RuleSearch(sample, sampled, stated, [])
+
+
+def _sample(problem: Problem, most: int) -> Sample:
+    """One draw at random from each of equal stretches: even steps could keep time with the switching."""
+    chains = problem.source.chains
+    used = np.array(problem.main_chains or range(len(chains.names)))
+    starts = np.cumsum([0, *np.diff(chains.starts)[used]])
+    count = min(int(starts[-1]), most)
+    edges = np.arange(count + 1) * starts[-1] // count
+    draws = np.random.default_rng(problem.seed).integers(edges[:-1], edges[1:])
+    chain = np.searchsorted(starts, draws, "right") - 1
+    return Sample.at(draws - starts[chain] + chains.starts[used[chain]], chains)
 
 
 def _are_rotated(sampled: SampledVariable) -> bool:

@@ -103,7 +103,7 @@ def _text(fault: Fault, is_relabelled: bool, names: str) -> str:
     if is_relabelled:
         return (
             f"After relabelling, the values of {names} still {symptom}. Either the draws are in different "
-            "modes, which no relabelling mends: sample for longer, or relabel each chain alone. Or some have "
+            "modes, which no relabelling mends: sample for longer, or try single `--chains`. Or some have "
             "the wrong permutation: compare with another `--method`."
         )
     return (

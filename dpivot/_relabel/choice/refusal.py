@@ -20,6 +20,7 @@ from dpivot._relabel.choice.stated import Stated
 from dpivot._relabel.problem import Problem
 from dpivot._relabel.proof.r_hat import r_hat
 from dpivot._relabel.proof.symmetries import Symmetry
+from dpivot._relabel.relabelling import RunWarning
 
 # The R-hat of fewer sampled draws is mostly noise, and that of more entries takes too long.
 FEWEST_FOR_R_HAT, MOST_ENTRIES = 100, 256
@@ -35,7 +36,7 @@ class NothingSwitches(InputError):
         self.search = search_on([problem], sample, Stated([{}], constraints))
 
 
-def refusal(problem: Problem, search: RuleSearch) -> InputError:
+def refusal(problem: Problem, search: RuleSearch, of_modes: RunWarning | None = None) -> InputError:
     draws = search.sample.draws
     by_symmetry: dict[Symmetry | None, list[str]] = defaultdict(list)
     for decision in with_faults(search, search.decisions):
@@ -71,7 +72,7 @@ def refusal(problem: Problem, search: RuleSearch) -> InputError:
         else " Name any allocations or class probabilities with `--z` or `--probabilities`, or give `--data` "
         "and `--family`."
     )
-    if not reasons:
+    if not reasons and of_modes is None:
         agree = f", with an R-hat of at most {worst:.2f}" if worst else ""
         return InputError(
             f"{opening} Every variable was examined, and the chains agree{agree}, so you can use the draws "
@@ -88,11 +89,10 @@ def refusal(problem: Problem, search: RuleSearch) -> InputError:
             f"`--components`.{labels}",
         ]
     remedies.sort(key=lambda text: text.startswith("If"))
-    return InputError(
-        " ".join(
-            [opening, "But the draws are not cleared.", *reasons, *filter(None, dict.fromkeys(remedies))]
-        )
+    text = " ".join(
+        [opening, "But the draws are not cleared.", *reasons, *filter(None, dict.fromkeys(remedies))]
     )
+    return InputError(text if of_modes is None else f"{text}\n{of_modes.text}")
 
 
 def _worst_r_hat(scores: Scores, draws: int) -> float:
