@@ -11,7 +11,7 @@ from tests.models.generator import KINDS, generate
 from tests.models.judge import CLASSES, FAILURES, RIGHT, judge, judge_seed
 from tests.models.model import UNSUPPORTED
 
-COLUMNS = ("models", *CLASSES, "false warnings")
+COLUMNS = ("models", *CLASSES, "false warnings", "wrong modes")
 
 
 def one_line(text):
@@ -34,6 +34,9 @@ def survey(seeds, having, jobs):
     counts = defaultdict(Counter)
     for seed, kind, outcome in outcomes(seeds, jobs):
         counts[kind].update({"models": 1, outcome.verdict: 1, "false warnings": bool(outcome.false_warnings)})
+        if outcome.modes != (2 if kind == "stuck chain" else 1):
+            counts[kind]["wrong modes"] += 1
+            print(f"{seed:>6} {kind}, wrong modes: {outcome.modes} were found", flush=True)
         if outcome.verdict != RIGHT:
             print(f"{seed:>6} {kind}, {outcome.verdict}: {one_line(outcome.cause)}", flush=True)
         for warning in outcome.false_warnings:

@@ -46,6 +46,7 @@ class Outcome:
     cause: str = ""
     false_warnings: tuple[str, ...] = ()
     result: dpivot.Result | None = None
+    modes: int = 1  # as the result or the refusal says
 
 
 def judge(model, **options):
@@ -59,10 +60,11 @@ def judge(model, **options):
                 name: _section(model, result, name) for name in {part.section for part in model.parts}
             }
         except dpivot.InputError as error:
-            return judge_refusal(model, str(error))
+            modes = re.search(r"are in (\d+) modes", str(error))
+            return replace(judge_refusal(model, str(error)), modes=int(modes[1]) if modes else 1)
         except Exception as error:
             return Outcome(CRASHED, repr(error))
-    return judge_draws(model, sections, said, result.info, result)
+    return replace(judge_draws(model, sections, said, result.info, result), modes=len(result.info["modes"]))
 
 
 def judge_seed(seed):
