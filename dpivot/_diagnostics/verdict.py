@@ -13,7 +13,6 @@ from dpivot._diagnostics.vocabulary import vocabulary, vocabulary_of
 from dpivot._engine.passes import Engine
 from dpivot._errors import listing
 from dpivot._formatting import counted, percent, plain
-from dpivot._relabel.modes.messages import REASON
 from dpivot._spelling import for_command_line, for_python, marked_again
 from dpivot._store.info import FactorInfo, Info
 from dpivot._store.record import Record
@@ -199,15 +198,10 @@ def _verdict(counts: dict[str, int], groups: str, warnings: int, info: Info) -> 
     cost = "every draw is" if kept == draws else f"{kept:,} of {draws:,} draws ({percent(kept, draws)}) are"
     outcome = f"{groups}; {cost} kept."
     doubtful = [name for name, state in unsettled(info).items() if state == "doubtful"]
-    reasons = info.get("state_reasons", {})
-    suspects = [
-        name for name in dict.fromkeys([*info.get("suspects", []), *doubtful]) if reasons.get(name) != REASON
-    ]
+    suspects = dict.fromkeys([*info.get("suspects", []), *doubtful])
     doubt = f"{listing(map(plain, suspects))} may be wrong. " if suspects else ""
     if modes.has_modes(info):
-        doubt = (
-            f"The {'runs' if modes.are_runs(info) else 'chains'} are in {len(info['modes'])} modes. {doubt}"
-        )
+        doubt += f"The {'runs' if modes.are_runs(info) else 'chains'} are in {len(info['modes'])} modes. "
     if warnings:
         which = "warning" if warnings == 1 else f"{warnings} warnings"
         return f"{doubt}Read the {which} before you use this result. {_unexamined(info)}It has {outcome}"
