@@ -28,6 +28,11 @@ OVERLAP = 0.03
 CONCORDANCE = 0.8
 # Cohen's kappa between draws, above which the values of a variable cluster the units.
 KAPPA = 0.3
+# Two groups are one above this cosine between their units' components. It is that of two groups whose units
+# lean three to one towards a component of their own. Within the second number of it, the count is in doubt.
+LIKENESS, LIKENESS_IN_DOUBT = 0.6, 0.05
+# Components may be spare if this share of them is tiny, or this share of the draws has an unusual number.
+PASSING_SHARE = 0.15
 
 # ---- The proof. It shares none of the above. The search for loadings goes by the proof, and so by these.
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from difflib import get_close_matches
 from numbers import Integral
-from typing import Any, Literal, get_args
+from typing import Any, Literal, cast, get_args
 
 from dpivot._choices import CriterionName, MatrixChoice, MethodName
 from dpivot._errors import InputError, listing
@@ -15,6 +15,17 @@ from dpivot._spelling import option
 DEFAULT_SEED = 0
 # The sizes of the paper's simulations.
 SIMULATED_UNITS, SIMULATED_DRAWS = 1000, 3000
+
+
+class Default(str):
+    """The value of an option that the user did not give. It equals the same word given by the user."""
+
+
+DEFAULT_PARTITION, DEFAULT_CRITERION = Default("complete"), cast(CriterionName, Default("auto"))
+
+
+def is_given(value: object) -> bool:
+    return value is not None and not isinstance(value, Default)
 
 
 @dataclass(frozen=True)
@@ -85,9 +96,9 @@ class MethodOptions:
 
     method: MethodName | None = None
     groups: int | Literal["auto"] | None = None
-    partition: Any = "complete"
+    partition: Any = DEFAULT_PARTITION
     binder_cost: float = 0.5
-    criterion: CriterionName = "auto"
+    criterion: CriterionName = DEFAULT_CRITERION
     pivots: Sequence[int] | None = None
     mus_candidates: int = 5
     mus_tolerance: float = 0.0

@@ -1,11 +1,11 @@
-"""Gibbs samplers for three mixtures of univariate normals, for the calibration study.
+"""Gibbs samplers for three mixtures of normals with diagonal covariances, for the calibration study.
 
 All three have means N(middle of the data, range of the data squared / 4), and variances that are inverse
 gamma with shape 3 and mean 1. They differ in the prior of the weights:
 
 - finite: as many components as there are groups, Dirichlet(4, ..., 4);
-- overfitted: 8 components, Dirichlet(0.2, ..., 0.2);
-- Dirichlet process: sticks of Beta(1, 1), cut off at 12 components.
+- overfitted: five components more, Dirichlet(0.2, ..., 0.2);
+- Dirichlet process: sticks of Beta(1, 1), cut off at nine components more.
 
 Every draw is recorded under a random permutation of its labels, so the labels switch all the time.
 """
@@ -19,33 +19,35 @@ WARM_UP, THIN = 500, 4
 
 
 def fit(model, y, groups, draws, generator):
-    """A chain for the data `y`: a dictionary of ``z``, ``mu``, ``sigma`` and ``w``."""
-    components, concentration = {"finite": (groups, 4.0), "overfitted": (8, 0.2)}.get(model, (12, 1.0))
+    """A chain for the data `y`, shaped (unit,) or (unit, dimension): ``z``, ``mu``, ``sigma`` and ``w``."""
+    spare, concentration = {"finite": (0, 4.0), "overfitted": (5, 0.2)}.get(model, (9, 1.0))
+    components, columns = groups + spare, np.ascontiguousarray(y.reshape(len(y), -1).T)
     # The chain starts with equal slices of the sorted data, and so knows nothing of the true groups.
-    labels = np.argsort(np.argsort(y)) * components // len(y)
-    z, mu, sigma, w = gibbs(y, labels, components, concentration, model == MODELS[2], draws, generator)
+    labels = np.argsort(np.argsort(columns.sum(axis=0))) * components // len(y)
+    z, mu, sigma, w = gibbs(columns, labels, components, concentration, model == MODELS[2], draws, generator)
+    mu, sigma = (each.swapaxes(1, 2).reshape(draws, components, *y.shape[1:]) for each in (mu, sigma))
     order = generator.permuted(np.tile(np.arange(components, dtype=np.int8), (draws, 1)), axis=1)
     chain = {
-        name: np.take_along_axis(raw, order, 1) for name, raw in (("mu", mu), ("sigma", sigma), ("w", w))
+        name: raw[np.arange(draws)[:, None], order] for name, raw in (("mu", mu), ("sigma", sigma), ("w", w))
     }
     return {"z": np.take_along_axis(np.argsort(order, axis=1).astype(np.int8), z, 1), **chain}
 
 
 @numba.njit(cache=True)
 def gibbs(y, labels, components, concentration, sticks, draws, generator):
-    z, kept = np.empty((draws, len(y)), np.int8), np.empty((3, draws, components))
-    mu, sigma = np.zeros(components), np.ones(components)
+    """`y` is shaped (dimension, unit), and the means and standard deviations (dimension, component)."""
+    z, weights = np.empty((draws, len(labels)), np.int8), np.empty((draws, components))
+    mu, sigma = np.zeros((len(y), components)), np.ones((len(y), components))
+    means, sds = np.empty((draws, *mu.shape)), np.empty((draws, *mu.shape))
     for sweep in range(-WARM_UP, draws * THIN):
-        sizes = draw_components(y, labels, mu, sigma, generator)
+        for dimension in range(len(y)):
+            sizes = draw_components(y[dimension], labels, mu[dimension], sigma[dimension], generator)
         w = draw_weights(sizes, concentration, sticks, generator)
         draw_labels(y, labels, mu, sigma, w, generator)
         if sweep >= 0 and sweep % THIN == 0:
-            for unit in range(len(y)):
-                z[sweep // THIN, unit] = labels[unit]
-            for k in range(components):
-                kept[0, sweep // THIN, k], kept[1, sweep // THIN, k] = mu[k], sigma[k]
-                kept[2, sweep // THIN, k] = w[k]
-    return z, kept[0], kept[1], kept[2]
+            draw = sweep // THIN
+            z[draw], means[draw], sds[draw], weights[draw] = labels, mu, sigma, w
+    return z, means, sds, weights
 
 
 @numba.njit(cache=True)
@@ -86,16 +88,20 @@ def draw_weights(sizes, concentration, sticks, generator):
 
 @numba.njit(cache=True, fastmath=True)
 def draw_labels(y, labels, mu, sigma, w, generator):
-    height, reach, running = w / sigma, 0.5 / sigma**2, np.empty(len(mu))
-    for unit in range(len(y)):
+    height, reach, running = w.copy(), 0.5 / sigma**2, np.empty(len(w))
+    for dimension in range(len(y)):
+        height /= sigma[dimension]
+    for unit in range(len(labels)):
         total = 0.0
-        for k in range(len(mu)):
-            exponent = reach[k] * (y[unit] - mu[k]) ** 2
+        for k in range(len(w)):
+            exponent = 0.0
+            for dimension in range(len(y)):
+                exponent += reach[dimension, k] * (y[dimension, unit] - mu[dimension, k]) ** 2
             if exponent < 40:  # beyond that the density is lost in rounding
                 total += height[k] * np.exp(-exponent)
             running[k] = total
         point, label = total * generator.random(), 0
-        for k in range(len(mu) - 1):
+        for k in range(len(w) - 1):
             label += running[k] <= point
         if total > 0:
             labels[unit] = label

@@ -44,9 +44,9 @@ def test_the_calibration_study():
         [sys.executable, EXAMPLES / "calibration_study.py", *options], text=True
     )
     rows = [line.strip("| ").split(" | ") for line in printed.splitlines() if line.startswith("| ")][1:]
-    assert len(rows) == 3 * 6
-    for fitted, method, kept, three_groups, error_of_means, *_ in rows:
-        if fitted == "finite" or method == "`--groups auto`":
+    assert len(rows) == 3 * 7
+    for _, _, fitted, method, kept, three_groups, _, error_of_means, *_ in rows:
+        if fitted == "finite" or method in ("default", "auto"):
             assert (kept, three_groups) == ("100%", "100%") and float(error_of_means) < 0.4
 
 

@@ -65,7 +65,7 @@ def _cause_of_dropping(info: Mapping[str, Any]) -> tuple[str, list[str]]:
     collisions, fixing = statuses[Status.PIVOTS_COLLIDE], _option_that_fixes_groups(info)
     if statuses[Status.OTHER_LABELLING] > miscounted + collisions + statuses[Status.GROUPS_MERGED]:
         return "are dropped by another labelling", []
-    if settings.get("groups") == "auto":
+    if _has_open_count(info):
         return "have two groups in one component", []
     if miscounted >= collisions:
         cause = f"do not have exactly {counted(info['groups'], 'non-empty component')}"
@@ -85,6 +85,12 @@ def _cause_of_dropping(info: Mapping[str, Any]) -> tuple[str, list[str]]:
     return "give two pivots the same label", remedies
 
 
+def _has_open_count(info: Mapping[str, Any]) -> bool:
+    """Whether the groups were found as ``--groups auto`` finds them."""
+    is_asked = info.get("settings", {}).get("groups") == "auto"
+    return is_asked or info.get("details", {}).get("went_on_as") == "groups auto"
+
+
 def _option_that_fixes_groups(info: Mapping[str, Any]) -> str | None:
     settings = info.get("settings", {})
     return fixing_groups(settings.get("pivots"), settings.get("partition", MethodOptions.partition))
@@ -99,6 +105,8 @@ def without_keep_all(warning: str) -> str:
 def many_assigned(info: Mapping[str, Any], counts: Mapping[str, int]) -> str | None:
     """Labels that dpivot drew from unsure probabilities often fail the pivots, which casts no doubt."""
     if 2 * counts["assigned"] <= counts["draws"] or _is_judged_by_probabilities(info):
+        return None
+    if "went_on_as" in info.get("details", {}):  # a note says it
         return None
     return (
         f"{percent(counts['assigned'], counts['draws'])} of the draws, which the pivots could not "
@@ -116,7 +124,7 @@ def rare_groups(info: Info, occupied: Mapping[int, int]) -> str | None:
     groups, draws = info["groups"], sum(occupied.values())
     # A class that stays in place may well be empty.
     fitting = sum(occupied.get(number, 0) for number in range(len(exchangeable(info)), groups + 1))
-    if fitting >= RARE_SHARE * draws or info.get("settings", {}).get("groups") == "auto":
+    if fitting >= RARE_SHARE * draws or _has_open_count(info):
         return None
     usual = max(occupied, key=lambda number: (occupied[number], number))
     fixing = _option_that_fixes_groups(info)

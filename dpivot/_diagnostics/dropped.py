@@ -80,7 +80,8 @@ def cost_of_dropping(solution: Solution) -> Cost:
     """Relabel a bounded sample of the dropped draws as ``--keep-all`` does, beside one of the kept draws."""
     outcomes, first = solution.outcomes, solution.outcomes[0]
     engine, kept, variables = first.problem.engine, first.counts.kept, _small_variables(solution)
-    if len(kept) == first.problem.draws or not variables:
+    # A draw in which two groups have merged has no parameters for one of them, so there is none to compare.
+    if len(kept) == first.problem.draws or not variables or first.relabelling.main_of is not None:
         return Cost({}, {}, np.empty(0, np.int64))
     most = min(MOST_DRAWS, MOST_VALUES // sum(prod(each.shape) for each in variables.values()))
     with_dropped = [

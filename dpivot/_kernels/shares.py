@@ -5,7 +5,7 @@ import numpy as np
 from dpivot._kernels.assignment import augment_all, workspace
 from dpivot._kernels.jit import kernel
 
-# A group is swallowed if its units are less than this share of those in its main component.
+# A group has merged with another if it has less than this share of its main component, or of its own units.
 LEAST_SHARE = 0.25
 
 
@@ -19,8 +19,8 @@ def share_components(
     `sizes` are those of the groups. The main components are all different, and hold as many of their groups'
     units as can be. Each other component goes to the group that has most units in it, or to none, -1.
 
-    A group has merged with another if most of its units are in components that other groups take, or if it is
-    swallowed in its main component.
+    A group has merged with another if nearly all its units are in components that other groups take, or if
+    it is swallowed in its main component.
     """
     components, groups = tables.shape[1], len(sizes)
     cost = np.empty((groups, components))
@@ -48,4 +48,4 @@ def share_components(
         for group in range(groups):
             row = table[links[0, group]]
             is_swallowed = row[group] == 0 or row[group] < LEAST_SHARE * row.sum()
-            merged[draw, group] = is_swallowed or 2 * with_others[group] > sizes[group]
+            merged[draw, group] = is_swallowed or with_others[group] > (1 - LEAST_SHARE) * sizes[group]

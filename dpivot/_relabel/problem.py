@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -19,6 +20,7 @@ class Problem:
 
     `are_fixed_stated` says that the user named the classes that stay in place. `label_samples` keeps what
     `label_windows` has read. Where the chains are in several modes, `main_chains` are those to learn from.
+    `label_windows` has read, and `group_counts` what `count_in_sample` has found in that.
     """
 
     source: Source
@@ -29,6 +31,7 @@ class Problem:
     are_fixed_stated: bool = False
     label_samples: dict[Variable, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict)
     main_chains: tuple[int, ...] | None = None
+    group_counts: dict[Variable, Any] = field(default_factory=dict)
 
     @property
     def census(self) -> Census:

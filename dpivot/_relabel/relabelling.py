@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum
 from functools import partial
@@ -66,6 +66,8 @@ class Relabelling:
         `permutation`, of the group that takes this one; or -1. Such a group has all their weights and units.
     if_all_kept
         Where draws are dropped: the permutations as ``--keep-all`` would have them.
+    keeping_all
+        Where draws are dropped: makes the passes that ``--keep-all`` adds, and gives the method's result.
     is_numbered
         Whether the order of the groups has a meaning. If not, they are numbered later.
     fixed
@@ -90,6 +92,7 @@ class Relabelling:
     partition: np.ndarray | None = None
     main_of: Variable | None = None
     if_all_kept: Variable | None = None
+    keeping_all: Callable[[], Relabelling] | None = None
     is_numbered: bool = False
     fixed: tuple[int, ...] = ()
     raw_signs: Variable | None = None

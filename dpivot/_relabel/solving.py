@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 from dpivot._engine.outline import Pass
 from dpivot._options import MethodOptions, changed
@@ -15,6 +16,8 @@ from dpivot._relabel.choice.refusal import NothingSwitches, refusal
 from dpivot._relabel.choice.sample import TESTING
 from dpivot._relabel.choice.search import RuleSearch
 from dpivot._relabel.counts import COUNTING_DRAWS, count_draws
+from dpivot._relabel.default import WHEN as WHEN_FEW_ARE_KEPT
+from dpivot._relabel.default import by_default, default_passes, is_open
 from dpivot._relabel.factors.joining import has_false_mixture, with_factors
 from dpivot._relabel.factors.turning import AVERAGING, TURNING
 from dpivot._relabel.fixed import RECOUNTING, with_fixed_classes, with_fixed_groups
@@ -42,7 +45,11 @@ def solving_passes(method: Method, settings: Sequence[Setting]) -> list[Pass]:
     passes += [*(each for setting in settings for each in method.passes(setting)), COUNTING_DRAWS]
     if "pivots" in method.options and not options.keep_all:
         passes += [CHECKING_DROPPED] if _chooses_no_method(options) else []
-        passes += trial_passes(mixture.units or 0)
+        if is_open(method, options):
+            passes += [each for setting in settings for each in default_passes(setting)]
+            passes.append(replace(COUNTING_DRAWS, when=WHEN_FEW_ARE_KEPT))
+        else:
+            passes += trial_passes(settings[0])
     passes.append(TESTING)
     if any(each.dtype.kind == "f" for each in mixture.parameters.values()):
         passes += [
@@ -51,7 +58,7 @@ def solving_passes(method: Method, settings: Sequence[Setting]) -> list[Pass]:
             replace(COUNTING_DRAWS, when=TURNING.when),
             replace(TESTING, when=TURNING.when),
         ]
-    if options.groups == "auto" or method.name == "parameters":
+    if options.groups == "auto" or method.name == "parameters" or is_open(method, options):
         passes.append(FINDING_WEIGHTS)
     if options.order_by is not None and "order_by" not in method.options:
         passes.append(ORDERING)
@@ -117,8 +124,8 @@ def _aligned(
 
 def _permuted(problems: Sequence[Problem], method: Method, options: MethodOptions) -> list[Outcome]:
     """The method's permutations for each mixture, with the groups numbered."""
-    outcomes = with_common_draws([_relabelled(each, method, options) for each in problems])
-    if len(outcomes) == 1:
+    outcomes = with_common_draws([_outcome(each, method, options) for each in problems])
+    if len(outcomes) == 1 and not is_open(method, options):
         outcomes = [_with_trial_of_auto(outcomes[0], options)]
     require_survivors(outcomes, options)
     outcomes = [each if each.relabelling.is_numbered else each.in_order_of_raw_labels() for each in outcomes]
@@ -130,6 +137,11 @@ def _permuted(problems: Sequence[Problem], method: Method, options: MethodOption
 
 def _chooses_no_method(options: MethodOptions) -> bool:
     return changed(options).keys() <= {"order_by", "matrix"}
+
+
+def _outcome(problem: Problem, method: Method, options: MethodOptions) -> Outcome:
+    relabelled = partial(_relabelled, problem, method, options)
+    return by_default(problem, relabelled) if is_open(method, options) else relabelled()
 
 
 def _relabelled(problem: Problem, method: Method, options: MethodOptions) -> Outcome:

@@ -3,13 +3,18 @@
 Each margin is made stricter and then looser, while all others stay as they are. A stricter margin of the
 choice or the matcher asks for more evidence before dpivot acts. A stricter one of the proof warns sooner.
 Every row of the table judges the same models, so a difference between rows is the margin's doing.
+
+To save time, all margins of a part of dpivot are first changed together. A model whose verdict stands then is
+taken to stand when one of them changes alone, and only the others are judged again.
 """
 
 import argparse
-from collections import Counter
+import sys
+from collections import Counter, defaultdict
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import nullcontext
 from functools import partial
+from itertools import product
 from multiprocessing import get_context
 from unittest.mock import patch
 
@@ -17,7 +22,7 @@ from dpivot import _margins as margins
 from tests.models.judge import CLASSES, RIGHT, judge_seed
 
 # The factors that make each margin stricter and looser. R_HAT and ROUNDING are conventions, so they stay.
-FACTORS = {
+CHOICE = {
     "LOG_BAYES_FACTOR": (2, 0.5),
     "NOISE_PER_ENTRY": (2, 0.5),
     "NAME_PRIOR": (0.5, 2),
@@ -28,6 +33,10 @@ FACTORS = {
     "OVERLAP": (0.5, 2),
     "CONCORDANCE": (1.125, 0.75),
     "KAPPA": (1.5, 0.5),
+    "LIKENESS": (0.75, 1.25),
+    "PASSING_SHARE": (2, 0.5),
+}
+PROOF = {
     "SIGNIFICANCE": (100, 0.01),
     "ETA_SQUARED": (0.5, 2),
     "ETA_SQUARED_IF_SPARE": (0.5, 2),
@@ -36,18 +45,22 @@ FACTORS = {
     "SHARE_OF_ROWS": (0.5, 2),
     "ROTATED_SHARE": (0.5, 2),
 }
+FACTORS, WAYS = CHOICE | PROOF, ("stricter", "looser")
 # A right result with a false warning counts here and not as right, so each row adds up to the models.
 FALSELY_WARNED = "falsely warned"
 COLUMNS = (RIGHT, FALSELY_WARNED, *(each for each in CLASSES if each != RIGHT))
 
 
-def settings(names):
-    """The title of each row, and the margins that it changes."""
-    yield "as they are", {}
-    for name in names:
-        for way, factor in zip(("stricter", "looser"), FACTORS[name], strict=True):
-            value = getattr(margins, name) * factor
-            yield f"{name} {way}: {value:.3g}", {name: value}
+def verdicts(names, seed):
+    """One model's verdict with the margins as they are, and with each of these stricter and looser."""
+    usual = verdict_with({}, seed)
+    found = {"as they are": usual}
+    for part, way in product((CHOICE, PROOF), range(len(WAYS))):
+        values = {name: getattr(margins, name) * part[name][way] for name in part if name in names}
+        stands = not values or verdict_with(values, seed) == usual
+        for name, value in values.items():
+            found[f"{name} {WAYS[way]}: {value:.3g}"] = usual if stands else verdict_with({name: value}, seed)
+    return found
 
 
 def verdict_with(changed, seed):
@@ -73,10 +86,17 @@ def main():
     if unknown := [name for name in arguments.margins if name not in FACTORS]:
         parser.error(f"{unknown[0]} is no calibrated margin. Choose from {', '.join(FACTORS)}.")
     seeds, jobs = range(arguments.seed, arguments.seed + arguments.models), arguments.jobs
-    print_row("margin", {column: column for column in COLUMNS})
+    counts = defaultdict(Counter)
     with ProcessPoolExecutor(jobs, get_context("spawn")) if jobs > 1 else nullcontext() as pool:
-        for title, changed in settings(arguments.margins or FACTORS):
-            print_row(title, Counter((pool.map if pool else map)(partial(verdict_with, changed), seeds)))
+        judged = (pool.map if pool else map)(partial(verdicts, arguments.margins or list(FACTORS)), seeds)
+        for done, found in enumerate(judged, start=1):
+            print(f"\r{done} of {len(seeds)} models ", end="", file=sys.stderr)
+            for title, verdict in found.items():
+                counts[title][verdict] += 1
+    print(file=sys.stderr)
+    print_row("margin", {column: column for column in COLUMNS})
+    for title, cells in counts.items():
+        print_row(title, cells)
 
 
 if __name__ == "__main__":

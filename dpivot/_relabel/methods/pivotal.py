@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -82,9 +83,11 @@ def relabel(
         details={**details, **relabelling.details},
         warnings=tuple(map(RunWarning, warnings)),
     )
+    keeping_all = partial(assign_dropped, problem, relabelling, reviewer, overrules, len(fixed))
     if keep_all:
-        return assign_dropped(problem, relabelling, reviewer, overrules, len(fixed))
-    return replace(relabelling, if_all_kept=assigned_on_demand(relabelling, reviewer, overrules))
+        return keeping_all()
+    if_all_kept = assigned_on_demand(relabelling, reviewer, overrules)
+    return replace(relabelling, if_all_kept=if_all_kept, keeping_all=keeping_all)
 
 
 def passes(setting: Setting) -> list[Pass]:

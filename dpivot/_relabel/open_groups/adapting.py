@@ -19,7 +19,6 @@ from dpivot._options import MethodOptions, changed
 from dpivot._relabel.fixed import classes_without, groups_beside
 from dpivot._relabel.method import Method, Setting
 from dpivot._relabel.open_groups import auto
-from dpivot._relabel.open_groups.sharing import SHARING, share_among_large
 from dpivot._relabel.open_groups.stored import with_clusters
 from dpivot._relabel.problem import Problem
 from dpivot._relabel.relabelling import Relabelling
@@ -59,8 +58,7 @@ def _unused_by_auto(options: MethodOptions) -> list[str]:
         warnings.append("`--groups auto` needs no pivots, so `--criterion` is ignored.")
     if isinstance(partition := given.get("partition"), str) and partition != auto.PARTITION:
         warnings.append(
-            f"`--groups auto` takes its groups from `{option('partition', auto.PARTITION)}`, so "
-            f"`{option('partition', partition)}` is ignored."
+            f"`--groups auto` finds its own groups, so `{option('partition', partition)}` is ignored."
         )
     return warnings
 
@@ -102,7 +100,8 @@ def _with_count(method: Method, problem: Problem, **options: Any) -> Relabelling
             )
         return method.relabel(problem, **options)
     estimate = least_variation(problem.census, problem.engine, None, problem.seed)
-    groups = share_among_large(problem, estimate.partition).groups
+    sharing, doubts = auto.find_groups(problem, estimate.partition, MethodOptions.partition)
+    groups = sharing.groups
     relabelling = method.relabel(problem, **options | {"groups": groups})
     note = f"`--groups auto` found {counted(groups, 'group')}."
     if relabelling.main_of is None:
@@ -110,8 +109,13 @@ def _with_count(method: Method, problem: Problem, **options: Any) -> Relabelling
             f" The {method.name} method gives each just one component. Without `--method`, a split group has "
             "the weights and the units of all its components."
         )
-    return replace(relabelling, notes=(note, *relabelling.notes))
+    warnings = (*relabelling.warnings, *auto.count_in_doubt(groups, doubts))
+    return replace(relabelling, notes=(note, *relabelling.notes), warnings=warnings)
 
 
 def _count_passes(method: Method, setting: Setting) -> list[Pass]:
-    return [*search_passes(setting.mixture.units or 0), SHARING, *method.passes(setting)]
+    return [
+        *search_passes(setting.mixture.units or 0),
+        *auto.finding_passes(setting),
+        *method.passes(setting),
+    ]

@@ -1,4 +1,4 @@
-"""What ``--groups auto`` would give, for a run that loses draws because the number of components varies."""
+"""What ``--groups auto`` would give, for a run whose options lose draws among spare components."""
 
 from __future__ import annotations
 
@@ -12,17 +12,18 @@ from dpivot._engine.outline import Pass
 from dpivot._errors import InputError
 from dpivot._formatting import counted, percent
 from dpivot._options import MethodOptions
-from dpivot._relabel.open_groups.auto import share_among_given
-from dpivot._relabel.open_groups.sharing import SHARING, share_among_large
+from dpivot._relabel.method import Setting
+from dpivot._relabel.open_groups.auto import find_groups, finding_passes, share_among_given
+from dpivot._relabel.open_groups.spare import has_spare_components
 from dpivot._relabel.problem import Problem
 from dpivot._relabel.relabelling import Status
 
 WHEN = "most draws are dropped"
-VARYING_SHARE, RARE_MERGES = 0.15, 0.01
 
 
-def trial_passes(units: int) -> list[Pass]:
-    return [replace(each, when=WHEN) for each in (*search_passes(units), SHARING)]
+def trial_passes(setting: Setting) -> list[Pass]:
+    passes = (*search_passes(setting.mixture.units or 0), *finding_passes(setting))
+    return [replace(each, when=WHEN) for each in passes]
 
 
 def try_auto(
@@ -37,22 +38,15 @@ def try_auto(
     collisions = statuses[Status.PIVOTS_COLLIDE]
     if options.pivots is not None or options.groups == "auto":
         return {}
-    if 2 * kept >= problem.draws or not miscounted + collisions:
+    if 2 * kept >= problem.draws or not miscounted + collisions or not has_spare_components(problem):
         return {}
     try:
         if isinstance(options.partition, str):
             estimate = least_variation(problem.census, problem.engine, None, problem.seed)
-            sharing = share_among_large(problem, estimate.partition)
+            sharing = find_groups(problem, estimate.partition, options.partition)[0]
         else:
             sharing = share_among_given(problem, options.partition)
     except InputError:  # it would be refused too
-        return {}
-    # Pivots collide where spare components split a group, but also where real groups overlap. In the second
-    # case nearly all draws have the same number of components, and the partition would merge the groups.
-    varies = miscounted >= min(collisions, VARYING_SHARE * problem.draws)
-    if not varies and not (
-        1 < sharing.groups < groups and sharing.merged_draws < RARE_MERGES * problem.draws
-    ):
         return {}
     return {"groups_with_auto": sharing.groups, "kept_with_auto": problem.draws - sharing.merged_draws}
 
@@ -67,7 +61,7 @@ def fixing_groups(pivots: object, partition: object) -> str | None:
 
 def auto_advice(details: Mapping[str, Any], draws: int) -> str:
     """The end of a message, for details that may have those of `try_auto`."""
-    if "groups_with_auto" not in details:
+    if details.get("groups_with_auto") is None or "went_on_as" in details:
         return ""
     return (
         " Or, if some components are spare ones, let the draws decide the groups. This command finds "

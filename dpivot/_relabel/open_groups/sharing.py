@@ -59,10 +59,15 @@ class Sharing:
         return len(self.merges)
 
 
+def least_size(units: int) -> float:
+    """The size below which a group is tiny."""
+    return max(min(2, units), min(TINY_SHARE * units, TINY_UNITS))
+
+
 def share_among_large(problem: Problem, partition: np.ndarray) -> Sharing:
     """Share among the groups that are not tiny, and that have components of their own in most draws."""
     sizes = np.bincount(partition)
-    is_chosen = sizes >= max(min(2, len(partition)), min(TINY_SHARE * len(partition), TINY_UNITS))
+    is_chosen = sizes >= least_size(len(partition))
     is_chosen[np.argsort(-sizes, kind="stable")[problem.census.components :]] = False
     while is_chosen.any():
         numbers = np.where(is_chosen, np.cumsum(is_chosen) - 1, is_chosen.sum())

@@ -85,11 +85,11 @@ def test_a_tiny_group_is_left_out_and_its_weight_is_no_groups():
     assert result.info["format_version"] == 1, "nothing was split or merged"
 
 
-def test_the_default_names_the_command_and_what_it_gives():
+def test_the_pivotal_method_names_the_command_and_what_it_gives():
     chain = {name: values for name, values in open_chain_with_truth()[0].items() if name in ("z", "mu")}
     advice = r'finds 3 groups and keeps 95% of the draws:\nrelabel\(\.\.\., groups="auto"\)'
     with pytest.warns(dpivot.RelabellingWarning, match=advice):
-        relabel(chain, groups=None)
+        relabel(chain, groups=None, method="pivotal")
 
 
 def test_another_method_gets_the_number_of_groups():

@@ -1,0 +1,122 @@
+"""What dpivot does where no option chooses a method, and the pivots would keep under half of the draws."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from dpivot._chain.trace import Constant
+from dpivot._engine.outline import Pass
+from dpivot._engine.selection import fetch
+from dpivot._errors import InputError
+from dpivot._formatting import counted, percent
+from dpivot._options import MethodOptions, is_given
+from dpivot._relabel.counts import count_draws
+from dpivot._relabel.fixed import with_fixed_groups
+from dpivot._relabel.keep_all import ASSIGNING_PASSES
+from dpivot._relabel.label_windows import LEARNING, label_windows
+from dpivot._relabel.method import Method, Setting
+from dpivot._relabel.open_groups import auto
+from dpivot._relabel.open_groups.spare import has_spare_components, share_with_usual_count
+from dpivot._relabel.outcome import Outcome
+from dpivot._relabel.problem import Problem
+from dpivot._relabel.relabelling import GROUP_DIMS, Relabelling
+
+WHEN = "the pivots would keep under half of the draws"
+PAPER = "`--method pivotal` gives the paper's result."
+
+
+def is_open(method: Method, options: MethodOptions) -> bool:
+    """Whether the pivots are only the default, and may give way."""
+    chosen = (options.method, options.groups, options.pivots, options.partition, options.criterion)
+    return "pivots" in method.options and not options.keep_all and not any(map(is_given, chosen))
+
+
+def default_passes(setting: Setting) -> list[Pass]:
+    return [replace(each, when=WHEN) for each in (*auto.passes(setting), *ASSIGNING_PASSES)]
+
+
+def by_default(problem: Problem, by_pivots: Callable[[], Outcome]) -> Outcome:
+    """The pivots' outcome if it keeps half of the draws. Else that of ``--groups auto`` or ``--keep-all``."""
+    most = round(share_with_usual_count(problem) * problem.draws)
+    is_hopeless = 2 * most < problem.draws
+    if is_hopeless and (found := _among_spare(problem, f"at most {percent(most, problem.draws)}")):
+        return found
+    outcome = by_pivots()
+    if 2 * len(outcome.counts.kept) >= problem.draws:
+        return outcome
+    kept = f"only {percent(len(outcome.counts.kept), problem.draws)}"
+    return (None if is_hopeless else _among_spare(problem, kept)) or _with_all_draws(outcome, kept)
+
+
+def _among_spare(problem: Problem, kept: str) -> Outcome | None:
+    """None unless the mixture has spare components beside some groups."""
+    if not has_spare_components(problem):
+        return None
+    try:
+        relabelling = _with_pivots(problem, auto.relabel(problem, MethodOptions.partition, keep_all=False))
+    except InputError:  # it finds no group
+        return None
+    relabelling = with_fixed_groups(problem, relabelling, by_labels=True)
+    counts = count_draws(problem, relabelling)
+    note = (
+        f"Some components are spare, and pivots would keep {kept} of the draws, so dpivot found the "
+        f"{counted(relabelling.groups, 'group')} as `--groups auto` does. {PAPER}"
+    )
+    details = {
+        **relabelling.details,
+        "went_on_as": "groups auto",
+        "groups_with_auto": relabelling.groups,
+        "kept_with_auto": len(counts.kept),
+    }
+    return Outcome(problem, replace(relabelling, details=details, notes=(note, *relabelling.notes)), counts)
+
+
+def _with_pivots(problem: Problem, relabelling: Relabelling) -> Relabelling:
+    """With all that a result of the pivotal method has. No draw is dropped for these pivots.
+
+    A group's pivot is its unit that is most often in the group's main component, in a sample of the draws.
+    """
+    assert relabelling.if_all_kept is not None and relabelling.partition is not None
+    (sample, labels), groups = label_windows(problem), relabelling.groups
+    mains = fetch(problem.engine, LEARNING.title, relabelling.if_all_kept, sample.draws)
+    in_main = sum(draw == main[relabelling.partition] for draw, main in zip(labels, mains, strict=True))
+    pivots = [np.where(relabelling.partition == group, in_main, -1).argmax() for group in range(groups)]
+    details = {
+        "criterion": "auto",
+        "searched_draws": len(labels),
+        "searched_units": labels.shape[1],
+        "judged_by": "labels",
+        "traded_draws": 0,
+    }
+    if problem.census.counts is None:
+        details["clustered_units"] = labels.shape[1]
+    return replace(
+        relabelling,
+        pivots=np.array(pivots, np.int64),
+        details={**details, **relabelling.details},
+        arrays={
+            **relabelling.arrays,
+            "collisions": Constant(GROUP_DIMS, np.zeros((groups, groups), np.int64)),
+        },
+    )
+
+
+def _with_all_draws(outcome: Outcome, kept: str) -> Outcome:
+    problem, keeping_all = outcome.problem, outcome.relabelling.keeping_all
+    assert keeping_all is not None
+    relabelling = with_fixed_groups(problem, keeping_all(), by_labels=True)
+    note = (
+        f"The pivots keep {kept} of the draws, so dpivot matched the other draws by all their units, as "
+        f"`--keep-all` does. {PAPER} If some components are spare, use `--groups auto`."
+    )
+    details = {
+        **relabelling.details,
+        "went_on_as": "keep all",
+        "groups_with_auto": None,
+        "kept_with_auto": None,
+    }
+    relabelling = replace(relabelling, details=details, notes=(note, *relabelling.notes))
+    return Outcome(problem, relabelling, count_draws(problem, relabelling))

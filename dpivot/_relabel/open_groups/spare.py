@@ -1,0 +1,38 @@
+"""Whether a mixture has spare components, from the census and a sample of its labels."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from dpivot import _margins as margins
+from dpivot._chain.sampling import evenly
+from dpivot._relabel.label_windows import label_windows
+from dpivot._relabel.open_groups.counting import MOST_DRAWS, Count, count_in_sample
+from dpivot._relabel.open_groups.sharing import least_size
+from dpivot._relabel.problem import Problem
+
+
+def share_with_usual_count(problem: Problem) -> float:
+    """The share of the draws that have the most frequent number of components. Pivots keep no others."""
+    return int(problem.census.histogram.max()) / problem.draws
+
+
+def has_spare_components(problem: Problem) -> bool:
+    """Whether more components come and go than there are small groups that last.
+
+    Large components that are all in use in every draw are never spare, however much they overlap: labels
+    cannot tell them from real groups.
+    """
+    labels, least = label_windows(problem)[1], least_size(problem.census.units)
+    sizes = [np.unique(draw, return_counts=True)[1] for draw in labels[evenly(len(labels), MOST_DRAWS)]]
+    occupied, tiny = np.mean([(len(each), np.sum(each < least)) for each in sizes], axis=0)
+    varies = share_with_usual_count(problem) <= 1 - margins.PASSING_SHARE
+    if not varies and tiny < margins.PASSING_SHARE * occupied:
+        return False
+    count = count_in_sample(problem)
+    small = count.groups - large_groups(problem, count)
+    return bool((occupied - count.groups if varies else tiny - small) > small)
+
+
+def large_groups(problem: Problem, count: Count) -> int:
+    return int(np.sum(count.sizes >= least_size(problem.census.units)))

@@ -1,0 +1,81 @@
+"""With no option, the pivots give way where they would keep under half of the draws."""
+
+import numpy as np
+import pytest
+
+import dpivot
+from dpivot._relabel.open_groups.counting import count_groups
+from tests.relabel.open_groups.test_auto import MEANS, MERGED, TRUTH, open_chain_with_truth
+from tests.relabel.outcomes import sweep
+
+
+def with_spare_components():
+    chain, right, _ = open_chain_with_truth()
+    return {name: chain[name] for name in ("z", "mu", "w")}, right
+
+
+def noisy_labels(sizes, stray, draws=100, seed=0):
+    """Units that stray to a neighbouring group, and each draw's true permutation."""
+    random, groups = np.random.default_rng(seed), len(sizes)
+    truth = np.repeat(np.arange(groups), sizes)
+    steps = random.choice([-1, 0, 1], (draws, len(truth)), p=[stray / 2, 1 - stray, stray / 2])
+    order = random.permuted(np.tile(np.arange(groups), (draws, 1)), axis=1)
+    return np.take_along_axis(order, (truth + steps) % groups, axis=1), order
+
+
+def test_spare_components_get_the_groups_of_auto():
+    chain, right = with_spare_components()
+    result = dpivot.relabel(chain, order_by="mu")
+    np.testing.assert_allclose(result.posterior["w"], np.delete(right["w"], MERGED, axis=0))
+    np.testing.assert_allclose(result.posterior["mu"].mean("sample"), MEANS, atol=0.05)
+    assert result.posterior.equals(dpivot.relabel(chain, order_by="mu", groups="auto").posterior)
+    assert TRUTH[result.pivots].tolist() == [0, 1, 2]
+    assert sum("as --groups auto does" in note for note in result.info["notes"]) == 1
+    assert not result.diagnostics().warnings
+
+
+def test_such_a_result_has_all_that_the_pivots_give():
+    chain = with_spare_components()[0]
+    result, paper = dpivot.relabel(chain), dpivot.relabel(chain, method="pivotal")
+    assert set(result.relabelling.variables) >= set(paper.relabelling.variables)
+    assert set(result.info) >= set(paper.info)
+    assert set(result.info["details"]) >= set(paper.info["details"])
+
+
+@sweep(
+    "options", [{"partition": "complete"}, {"method": "pivotal"}, {"criterion": "auto"}, {"groups": 4}], str
+)
+def test_an_option_that_chooses_gives_the_paper_s_result(options):
+    assert dpivot.relabel(with_spare_components()[0], **options).kept_fraction < 0.5
+
+
+@pytest.mark.parametrize("sizes", [[30] * 20, [60] * 14 + [8] * 6], ids=["even", "some are tiny"])
+def test_many_real_components_keep_all_draws(sizes):
+    z, order = noisy_labels(sizes, 0.25)
+    assert dpivot.relabel(z, method="pivotal").kept_fraction < 0.5
+    result = dpivot.relabel(z)
+    assert result.kept_fraction == 1 and len(result.pivots) == 20
+    assert result.relabelling.equals(dpivot.relabel(z, keep_all=True).relabelling)
+    taken = np.take_along_axis(np.argsort(order), result.relabelling["permutation"].values, axis=1)
+    assert (taken == np.median(taken, axis=0)).mean() > 0.99
+
+
+def test_groups_that_least_vi_merges_are_counted():
+    z = noisy_labels([40] * 6, 0.36)[0]
+    assert dpivot.clusters(z).groups < 6
+    assert dpivot.relabel(z, groups="auto", partition="vi").info["groups"] < 6
+    result = dpivot.relabel(z, groups="auto")
+    assert np.bincount(result.relabelling["partition"]).tolist() == [40] * 6
+
+
+def test_a_count_in_doubt_names_the_other():
+    z = np.tile(np.repeat([0, 1, 2], 30), (100, 1))
+    z[np.arange(100) % 7 < 4] = np.repeat([0, 1, 1], 30)
+    result = dpivot.relabel(z, groups="auto")
+    assert {result.info["groups"], *result.info["details"]["other_counts"]} == {2, 3}
+    assert any("number of groups is in doubt" in each for each in result.diagnostics().warnings)
+
+
+def test_a_sample_of_the_units_estimates_the_sizes():
+    count = count_groups(noisy_labels([9000, 3000, 200], 0.01, draws=20)[0], seed=0)
+    np.testing.assert_allclose(np.sort(count.sizes), [200, 3000, 9000], rtol=0.3)
