@@ -99,11 +99,13 @@ def relabel(
     method : str, optional
         How to find each draw's permutation: "pivotal", "parameters", "ecr", "ecr-iterative-1",
         "ecr-iterative-2", "stephens", "pra", "ordering", "data-based" or "puolamaki-kaski". All but the first
-        keep every draw. By default "pivotal", or "parameters" for a chain without allocations.
+        keep every draw. By default "pivotal", or "parameters" for a chain without allocations. Where the
+        pivots would keep under half of the draws, and no option chooses them, the default goes on as
+        ``groups="auto"`` does if some components are spare, and else as ``keep_all=True`` does.
     groups : int or "auto", optional
         How many groups to find. By default the most frequent number of non-empty components. "auto" suits
-        sparse, overfitted and Dirichlet-process mixtures: it takes the groups from the partition "vi", gives
-        each its main component, and sums the weights of a group that is split over several.
+        sparse, overfitted and Dirichlet-process mixtures: it counts the groups that the labels keep apart,
+        gives each its main component, and sums the weights of a group that is split over several.
     keep_all : bool, default False
         Keep the draws that the pivots would drop, and relabel them by all the units.
     order_by : str, optional

@@ -195,7 +195,8 @@ METHOD = Section(
             str,
             "NAME",
             "How to find each draw's permutation. Default: pivotal, or parameters for a chain without "
-            "allocations.",
+            "allocations. Where unasked pivots would keep under half of the draws, the default goes on as "
+            "--groups auto or --keep-all.",
             SUMMARIES,
         )
     },

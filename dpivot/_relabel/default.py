@@ -19,10 +19,10 @@ from dpivot._relabel.keep_all import ASSIGNING_PASSES
 from dpivot._relabel.label_windows import LEARNING, label_windows
 from dpivot._relabel.method import Method, Setting
 from dpivot._relabel.open_groups import auto
-from dpivot._relabel.open_groups.spare import has_spare_components, share_with_usual_count
+from dpivot._relabel.open_groups.spare import has_spare_components
 from dpivot._relabel.outcome import Outcome
 from dpivot._relabel.problem import Problem
-from dpivot._relabel.relabelling import GROUP_DIMS, Relabelling
+from dpivot._relabel.relabelling import GROUP_DIMS, Relabelling, Status
 
 WHEN = "the pivots would keep under half of the draws"
 PAPER = "`--method pivotal` gives the paper's result."
@@ -31,32 +31,37 @@ PAPER = "`--method pivotal` gives the paper's result."
 def is_open(method: Method, options: MethodOptions) -> bool:
     """Whether the pivots are only the default, and may give way."""
     chosen = (options.method, options.groups, options.pivots, options.partition, options.criterion)
-    return "pivots" in method.options and not options.keep_all and not any(map(is_given, chosen))
+    return "pivots" in method.options and not any(map(is_given, chosen))
 
 
 def default_passes(setting: Setting) -> list[Pass]:
     return [replace(each, when=WHEN) for each in (*auto.passes(setting), *ASSIGNING_PASSES)]
 
 
-def by_default(problem: Problem, by_pivots: Callable[[], Outcome]) -> Outcome:
-    """The pivots' outcome if it keeps half of the draws. Else that of ``--groups auto`` or ``--keep-all``."""
-    most = round(share_with_usual_count(problem) * problem.draws)
+def by_default(problem: Problem, keep_all: bool, by_pivots: Callable[[], Outcome]) -> Outcome:
+    """The pivots' outcome if they keep half the draws. Else that of ``--groups auto`` or ``--keep-all``."""
+    most = int(problem.census.histogram.max())
     is_hopeless = 2 * most < problem.draws
-    if is_hopeless and (found := _among_spare(problem, f"at most {percent(most, problem.draws)}")):
+    if is_hopeless and (found := _among_spare(problem, keep_all, f"at most {percent(most, problem.draws)}")):
         return found
     outcome = by_pivots()
-    if 2 * len(outcome.counts.kept) >= problem.draws:
+    labelled = (
+        int(outcome.counts.statuses[:, Status.KEPT].sum()) + outcome.relabelling.details["traded_draws"]
+    )
+    if 2 * labelled >= problem.draws:
         return outcome
-    kept = f"only {percent(len(outcome.counts.kept), problem.draws)}"
-    return (None if is_hopeless else _among_spare(problem, kept)) or _with_all_draws(outcome, kept)
+    kept = f"only {percent(labelled, problem.draws)}"
+    if not is_hopeless and (found := _among_spare(problem, keep_all, kept)):
+        return found
+    return outcome if keep_all else _with_all_draws(outcome, kept)
 
 
-def _among_spare(problem: Problem, kept: str) -> Outcome | None:
+def _among_spare(problem: Problem, keep_all: bool, kept: str) -> Outcome | None:
     """None unless the mixture has spare components beside some groups."""
     if not has_spare_components(problem):
         return None
     try:
-        relabelling = _with_pivots(problem, auto.relabel(problem, MethodOptions.partition, keep_all=False))
+        relabelling = _with_pivots(problem, auto.relabel(problem, MethodOptions.partition, keep_all))
     except InputError:  # it finds no group
         return None
     relabelling = with_fixed_groups(problem, relabelling, by_labels=True)

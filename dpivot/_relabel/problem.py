@@ -19,8 +19,8 @@ class Problem:
     """One mixture to relabel. `counted` is the census of its allocations, or None if it has none.
 
     `are_fixed_stated` says that the user named the classes that stay in place. `label_samples` keeps what
-    `label_windows` has read. Where the chains are in several modes, `main_chains` are those to learn from.
-    `label_windows` has read, and `group_counts` what `count_in_sample` has found in that.
+    `label_windows` has read, and `group_counts` what `count_in_sample` has found in that. Where the chains
+    are in several modes, `main_chains` are those to learn from.
     """
 
     source: Source

@@ -45,11 +45,10 @@ def solving_passes(method: Method, settings: Sequence[Setting]) -> list[Pass]:
     passes += [*(each for setting in settings for each in method.passes(setting)), COUNTING_DRAWS]
     if "pivots" in method.options and not options.keep_all:
         passes += [CHECKING_DROPPED] if _chooses_no_method(options) else []
-        if is_open(method, options):
-            passes += [each for setting in settings for each in default_passes(setting)]
-            passes.append(replace(COUNTING_DRAWS, when=WHEN_FEW_ARE_KEPT))
-        else:
-            passes += trial_passes(settings[0])
+        passes += [] if is_open(method, options) else trial_passes(settings[0])
+    if is_open(method, options):
+        passes += [each for setting in settings for each in default_passes(setting)]
+        passes.append(replace(COUNTING_DRAWS, when=WHEN_FEW_ARE_KEPT))
     passes.append(TESTING)
     if any(each.dtype.kind == "f" for each in mixture.parameters.values()):
         passes += [
@@ -141,7 +140,7 @@ def _chooses_no_method(options: MethodOptions) -> bool:
 
 def _outcome(problem: Problem, method: Method, options: MethodOptions) -> Outcome:
     relabelled = partial(_relabelled, problem, method, options)
-    return by_default(problem, relabelled) if is_open(method, options) else relabelled()
+    return by_default(problem, options.keep_all, relabelled) if is_open(method, options) else relabelled()
 
 
 def _relabelled(problem: Problem, method: Method, options: MethodOptions) -> Outcome:

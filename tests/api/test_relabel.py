@@ -210,7 +210,7 @@ def test_to_arviz_cuts_to_the_shortest_chain_and_says_so():
 
 def test_under_half_kept_is_a_warning():
     with pytest.warns(dpivot.RelabellingWarning, match="kept"):
-        assert dpivot.relabel(switching(stray=1), z="z").kept_fraction < 0.5
+        assert dpivot.relabel(switching(stray=1), z="z", method="pivotal").kept_fraction < 0.5
 
 
 def test_given_pivots_and_partition(tmp_path):

@@ -138,7 +138,7 @@ def test_inspect_prints_the_states(run, monkeypatch):
 
 def test_few_kept_draws_are_one_warning(run):
     save(switching(stray=1), "noise.zarr")
-    warnings = run("relabel noise.zarr -o out.zarr --quiet --z z").stderr.splitlines()
+    warnings = run("relabel noise.zarr -o out.zarr --quiet --z z --method pivotal").stderr.splitlines()
     assert len(set(warnings)) == len(warnings) and any("--keep-all" in line for line in warnings)
 
 

@@ -148,7 +148,7 @@ def passes(setting: Setting) -> list[Pass]:
 
 def finding_passes(setting: Setting) -> list[Pass]:
     """Those of `find_groups`."""
-    if setting.options.partition == PARTITION:
+    if not isinstance(setting.options.partition, str) or setting.options.partition == PARTITION:
         return [SHARING]
     if (setting.mixture.units or 0) <= MOST_UNITS:
         return [LEARNING, SHARING]

@@ -12,11 +12,6 @@ from dpivot._relabel.open_groups.sharing import least_size
 from dpivot._relabel.problem import Problem
 
 
-def share_with_usual_count(problem: Problem) -> float:
-    """The share of the draws that have the most frequent number of components. Pivots keep no others."""
-    return int(problem.census.histogram.max()) / problem.draws
-
-
 def has_spare_components(problem: Problem) -> bool:
     """Whether more components come and go than there are small groups that last.
 
@@ -25,8 +20,8 @@ def has_spare_components(problem: Problem) -> bool:
     """
     labels, least = label_windows(problem)[1], least_size(problem.census.units)
     sizes = [np.unique(draw, return_counts=True)[1] for draw in labels[evenly(len(labels), MOST_DRAWS)]]
-    occupied, tiny = np.mean([(len(each), np.sum(each < least)) for each in sizes], axis=0)
-    varies = share_with_usual_count(problem) <= 1 - margins.PASSING_SHARE
+    occupied, tiny = np.mean([(len(each), int(np.sum(each < least))) for each in sizes], axis=0)
+    varies = problem.census.histogram.max() <= (1 - margins.PASSING_SHARE) * problem.draws
     if not varies and tiny < margins.PASSING_SHARE * occupied:
         return False
     count = count_in_sample(problem)

@@ -31,7 +31,12 @@ def test_spare_components_get_the_groups_of_auto():
     assert result.posterior.equals(dpivot.relabel(chain, order_by="mu", groups="auto").posterior)
     assert TRUTH[result.pivots].tolist() == [0, 1, 2]
     assert sum("as --groups auto does" in note for note in result.info["notes"]) == 1
-    assert not result.diagnostics().warnings
+    assert not result.info["warnings"]
+
+
+def test_keep_all_adds_the_merged_draws_to_the_same_groups():
+    result = dpivot.relabel(with_spare_components()[0], keep_all=True)
+    assert (result.info["groups"], result.kept_fraction) == (3, 1)
 
 
 def test_such_a_result_has_all_that_the_pivots_give():
