@@ -13,9 +13,9 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-import psutil
 
 from dpivot._kernels.planes import unpack_planes
+from dpivot._storage.disks import lies_in_memory
 
 IN_MEMORY = 16 << 20
 
@@ -91,14 +91,7 @@ class PlaneFile:
 
     @cached_property
     def _is_in_memory(self) -> bool:
-        path = os.path.realpath(self._folder) + os.sep
-        mounts = [
-            each
-            for each in psutil.disk_partitions(all=True)
-            if path.startswith(each.mountpoint.rstrip("/") + "/")
-        ]
-        innermost = max(reversed(mounts), key=lambda each: len(each.mountpoint), default=None)
-        return innermost is not None and innermost.fstype in ("tmpfs", "ramfs")
+        return lies_in_memory(self._folder)
 
     def read(self, start: int, stop: int, units: np.ndarray | None) -> list[Planes] | None:
         """The planes of these draws, for all units or for some. None unless the file has them all."""

@@ -17,6 +17,7 @@ from dpivot._options import ReadOptions
 from dpivot._readers.conventions import MISSING, decoded, is_packed
 from dpivot._readers.coordinates import Chain, chains_of
 from dpivot._readers.gaps import complete_lengths
+from dpivot._readers.long_chunks import for_short_reads
 from dpivot._readers.named_dims import NamedArray, Posterior, Section, default_dims, is_wanted, no_draws
 from dpivot._readers.views import transposed
 
@@ -58,7 +59,9 @@ def reading_of(
     traces = []
     for chain, length in zip(chains, lengths, strict=True):
         variables = {
-            title: {name: _stored(named, posterior.lead, chain) for name, named in arrays.items()}
+            title: {
+                name: _stored(named, posterior.lead, chain, options.scratch) for name, named in arrays.items()
+            }
             for title, arrays in drawn.items()
             if arrays
         }
@@ -139,11 +142,14 @@ def _sort_section(
     return drawn, constants
 
 
-def _stored(named: NamedArray, lead: tuple[str, ...], chain: Chain) -> Stored:
+def _stored(named: NamedArray, lead: tuple[str, ...], chain: Chain, scratch: str | None) -> Stored:
     first = [named.dims.index(dim) for dim in lead]
     rest = [axis for axis in range(len(named.dims)) if axis not in first]
     array = transposed(named.array, (*first, *rest))
     chunk = max(1, named.chunks[first[-1]]) if named.chunks else 1
+    if named.chunks:
+        chunks = (chunk, *(max(1, named.chunks[axis]) for axis in rest))
+        array = for_short_reads(array, len(lead) - 1, chunks, scratch)
     return Stored(
         dims=tuple(named.dims[axis] for axis in rest),
         shape=tuple(array.shape[len(lead) :]),
