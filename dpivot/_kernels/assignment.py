@@ -1,4 +1,4 @@
-"""The linear assignment problem, by shortest augmenting paths: cubic in the number of components."""
+"""The linear assignment problem, by shortest augmenting paths: at worst cubic in the components."""
 
 import numpy as np
 
@@ -41,6 +41,15 @@ def augment_all(cost: np.ndarray, reals: np.ndarray, links: np.ndarray) -> None:
         row_price[column] = column_price[column] = 0.0
         column_of[column] = row_of[column] = -1
     for first in range(rows):
+        # Where the matching is plain, a row's cheapest column is still free, and one scan settles it.
+        nearest, length = 0, np.inf
+        for column in range(columns):
+            through = cost[first, column] - column_price[column]
+            if through <= length and (through < length or row_of[column] < 0 <= row_of[nearest]):
+                nearest, length = column, through
+        if row_of[nearest] < 0 and length < np.inf:
+            row_of[nearest], column_of[first], row_price[first] = first, nearest, length
+            continue
         for column in range(columns):
             distance[column], came_from[column], reached[column] = np.inf, first, 0
         row, nearest, length = first, 0, 0.0

@@ -7,6 +7,7 @@ import numpy as np
 
 from dpivot._kernels.assignment import improve, workspace
 from dpivot._kernels.jit import kernel
+from dpivot._kernels.matching import Raised, score_costs
 
 # Values beyond this would overflow, and count as missing.
 LARGEST = 1e100
@@ -15,19 +16,15 @@ HUBER = 5.0
 
 
 @kernel
-def label_costs(labels: np.ndarray, logs: np.ndarray, components: int) -> np.ndarray:
-    """Less the sum of ``logs[unit, group]`` over the units that have the component's label."""
-    groups = logs.shape[1]
+def label_costs(labels: np.ndarray, logs: np.ndarray, raised: Raised, components: int) -> np.ndarray:
+    """Less the sum of ``logs[unit, group]`` over the units that have the component's label.
+
+    `raised` is ``raised_scores(logs)``.
+    """
+    groups, sizes = logs.shape[1], np.empty(components)
     cost, sums = np.empty((len(labels), groups, components)), np.empty((components, groups))
     for draw in range(len(labels)):
-        sums.fill(0)
-        for unit in range(labels.shape[1]):
-            label = labels[draw, unit]
-            for group in range(groups):
-                sums[label, group] += logs[unit, group]
-        for group in range(groups):
-            for component in range(components):
-                cost[draw, group, component] = -sums[component, group]
+        score_costs(labels[draw], logs, raised, sums, sizes, cost[draw])
     return cost
 
 
@@ -52,6 +49,41 @@ def feature_costs(
                     loss = inner * (size - inner / 2) + present
                     cost[draw, group, component] += loss if size < LARGEST else absent
     return cost
+
+
+@kernel
+def plain_matches(
+    features: np.ndarray, mean: np.ndarray, sd: np.ndarray, allowed: np.ndarray, permutation: np.ndarray
+) -> np.ndarray:
+    """Whether each draw has, for each group, a component within HUBER sds whose loss is below `allowed`.
+
+    Those go into `permutation`. No component may qualify for two groups. The last draw's is tried first, so
+    the time is mostly linear in the groups.
+    """
+    draws, components, count = features.shape
+    is_plain, last, factor = np.zeros(draws, np.bool_), np.arange(len(mean)), 1 / sd
+    for draw in range(draws):
+        found = 0
+        for group in range(len(mean)):
+            component = last[group]
+            for _ in range(components):
+                loss, farthest = 0.0, 0.0
+                for feature in range(count):
+                    size = (features[draw, component, feature] - mean[group, feature]) * factor[
+                        group, feature
+                    ]
+                    loss, farthest = loss + size * size / 2, max(farthest, abs(size))
+                    if farthest > HUBER:
+                        break
+                if farthest <= HUBER and loss < allowed[group]:  # a missing value makes the loss NaN
+                    permutation[draw, group] = last[group] = component
+                    found += 1
+                    break
+                component = component + 1 if component + 1 < components else 0
+            if found <= group:
+                break
+        is_plain[draw] = found == len(mean)
+    return is_plain
 
 
 @kernel

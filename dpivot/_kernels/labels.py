@@ -53,23 +53,58 @@ def label_tables(permutation: np.ndarray, components: int) -> np.ndarray:
 
 
 @kernel
-def translate(labels: np.ndarray, rows: np.ndarray, tables: np.ndarray, out: np.ndarray) -> None:
-    """``out[k] = tables[k][labels[rows[k]]]``."""
+def relabel_rows(
+    labels: np.ndarray,
+    rows: np.ndarray,
+    permutation: np.ndarray,
+    joins: np.ndarray,
+    components: int,
+    first_label: int,
+    out: np.ndarray,
+) -> None:
+    """Fill ``out[k]`` with the new labels of ``labels[rows[k]]``, numbered as by `label_tables`.
+
+    The components ``joins[k, 0]`` get the labels of ``joins[k, 1]``, where that is not -1. A label above all
+    that are taken keeps its number. So only the table's start is made anew for each draw.
+    """
+    groups, table, changed = permutation.shape[1], np.empty(components, np.int32), components
     for draw in range(len(rows)):
-        table = tables[draw]
-        if len(table) > FEW_LABELS:
-            source, target = labels[rows[draw]], out[draw]
+        reach = 0
+        for group in range(groups):
+            reach = max(reach, permutation[draw, group] + 1)
+        for label in range(changed):
+            table[label] = first_label + label
+        for label in range(reach):
+            table[label] = -1
+        for group in range(groups):
+            table[permutation[draw, group]] = first_label + group
+        spare, changed = first_label + groups, reach
+        for label in range(reach):
+            if table[label] < 0:
+                table[label], spare = spare, spare + 1
+        for place in range(joins.shape[2]):
+            if joins[draw, 1, place] >= 0 and joins[draw, 0, place] < components:
+                table[joins[draw, 0, place]] = table[joins[draw, 1, place]]
+        _translate(labels[rows[draw]], table, out[draw])
+        for place in range(joins.shape[2]):
+            if 0 <= joins[draw, 0, place] < components:
+                table[joins[draw, 0, place]] = first_label + joins[draw, 0, place]
+
+
+@kernel
+def _translate(labels: np.ndarray, table: np.ndarray, out: np.ndarray) -> None:
+    if len(table) > FEW_LABELS:
+        for unit in range(len(out)):
+            out[unit] = table[labels[unit]]
+        return
+    for first in range(0, len(out), STRIP):
+        source, target = labels[first : first + STRIP], out[first : first + STRIP]
+        target[:] = table[0]
+        for label in range(1, len(table)):
+            old, new = labels.dtype.type(label), out.dtype.type(table[label])
             for unit in range(len(target)):
-                target[unit] = table[source[unit]]
-            continue
-        for first in range(0, out.shape[1], STRIP):
-            source, target = labels[rows[draw], first : first + STRIP], out[draw, first : first + STRIP]
-            target[:] = table[0]
-            for label in range(1, len(table)):
-                old, new = labels.dtype.type(label), out.dtype.type(table[label])
-                for unit in range(len(target)):
-                    kept = target[unit]
-                    target[unit] = kept ^ (out.dtype.type(kept ^ new) * (source[unit] == old))
+                kept = target[unit]
+                target[unit] = kept ^ (out.dtype.type(kept ^ new) * (source[unit] == old))
 
 
 @kernel

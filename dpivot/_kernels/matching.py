@@ -11,6 +11,9 @@ from dpivot._kernels.jit import kernel
 
 # Probabilities are added up as multiples of 1 / ONE, which leaves room for 2**33 draws.
 ONE = 1 << 30
+# Adding one score by its position takes as long as adding so many in a row.
+VECTOR_GAIN = 4
+Raised = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 
 
 @kernel
@@ -78,19 +81,71 @@ def sum_scores(row: np.ndarray, scores: np.ndarray, sums: np.ndarray, sizes: np.
 
 
 @kernel
+def raised_scores(scores: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """The lowest of each unit's ``scores[unit, group]``; and the unit, group and excess of each higher one.
+
+    With many groups, a unit is only ever in a few. Where that is not so, all four arrays are empty.
+    """
+    (units, groups), count = scores.shape, 0
+    lowest = np.full(units, np.inf)
+    for unit in range(units):
+        for group in range(groups):
+            lowest[unit] = min(lowest[unit], scores[unit, group])
+        for group in range(groups):
+            count += scores[unit, group] > lowest[unit]
+    if VECTOR_GAIN * (count + units) > units * groups:
+        units = count = 0
+    of_unit, of_group, excess, count = (
+        np.empty(count, np.uint32),
+        np.empty(count, np.uint32),
+        np.empty(count),
+        0,
+    )
+    for unit in range(units):
+        for group in range(groups):
+            if scores[unit, group] > lowest[unit]:
+                of_unit[count], of_group[count] = unit, group
+                excess[count] = scores[unit, group] - lowest[unit]
+                count += 1
+    return lowest[:units], of_unit, of_group, excess
+
+
+@kernel
+def score_costs(
+    row: np.ndarray, scores: np.ndarray, raised: Raised, sums: np.ndarray, sizes: np.ndarray, cost: np.ndarray
+) -> None:
+    """Fill ``cost[group, component]`` with less the sums of `sum_scores`. `sums` and `sizes` are scratch."""
+    lowest, of_unit, of_group, excess = raised
+    if not len(lowest):
+        sum_scores(row, scores, sums, sizes)
+        for group in range(len(cost)):
+            for component in range(cost.shape[1]):
+                cost[group, component] = -sums[component, group]
+        return
+    sizes.fill(0)
+    for unit in range(len(row)):
+        sizes[row[unit]] -= lowest[unit]
+    for group in range(len(cost)):
+        for component in range(cost.shape[1]):
+            cost[group, component] = sizes[component]
+    for entry in range(len(excess)):
+        cost[of_group[entry], row[of_unit[entry]]] -= excess[entry]
+
+
+@kernel
 def match_scores(
     labels: np.ndarray, scores: np.ndarray, components: int, largest_only: bool, permutation: np.ndarray
 ) -> None:
     """Maximise the sum over the units of ``scores[unit, its group]``."""
-    groups = permutation.shape[1]
+    groups, raised = permutation.shape[1], raised_scores(scores)
     cost, sums, sizes = np.empty((groups, components)), np.empty((components, groups)), np.empty(components)
     reals, links = workspace(components)
     for draw in range(len(labels)):
-        sum_scores(labels[draw], scores, sums, sizes)
-        for group in range(groups):
-            for component in range(components):
-                cost[group, component] = -sums[component, group]
+        score_costs(labels[draw], scores, raised, sums, sizes, cost)
         if largest_only:
+            sizes.fill(0)
+            for label in labels[draw]:
+                sizes[label] += 1
             bar_surplus(cost, sizes)
         improve(cost, permutation[draw], reals, links)
 

@@ -49,3 +49,33 @@ def share_components(
             row = table[links[0, group]]
             is_swallowed = row[group] == 0 or row[group] < LEAST_SHARE * row.sum()
             merged[draw, group] = is_swallowed or with_others[group] > (1 - LEAST_SHARE) * sizes[group]
+
+
+@kernel
+def in_few_places(labels: np.ndarray, components: int, places: int) -> tuple[np.ndarray, np.ndarray]:
+    """The labels renamed to be below `places`, and ``names[draw, place]``, which gives them back.
+
+    A draw's names are in increasing order: those that it uses, and the lowest that it does not.
+    """
+    renamed, names = np.empty_like(labels), np.empty((len(labels), places), np.int32)
+    last_seen, place_of = np.full(components, -1, np.int64), np.zeros(components, np.uint16)
+    for draw in range(len(labels)):
+        row, own, count = labels[draw], names[draw], 0
+        for label in row:
+            if last_seen[label] != draw:
+                last_seen[label], own[count] = draw, label
+                count += 1
+        for unused in range(places):
+            if count < places and last_seen[unused] != draw:
+                own[count] = unused
+                count += 1
+        for place in range(1, places):  # an insertion sort, which compiles far faster than NumPy's
+            name, at = own[place], place
+            while at and own[at - 1] > name:
+                own[at], at = own[at - 1], at - 1
+            own[at] = name
+        for place in range(places):
+            place_of[own[place]] = place
+        for unit in range(len(row)):
+            renamed[draw, unit] = place_of[row[unit]]
+    return renamed, names

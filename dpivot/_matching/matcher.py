@@ -33,7 +33,7 @@ class Template(Protocol):
     def weight(self) -> float: ...
 
     def cost(self, values: Any) -> np.ndarray:
-        """The negative log likelihood, as (draw, group, component)."""
+        """The negative log likelihood, as a new array (draw, group, component)."""
 
 
 class Evidence(NamedTuple):
@@ -99,12 +99,14 @@ def fit_matcher(
 
     `chains` has the chain of each sampled draw, in increasing order.
     """
-    fits = [_fit(evidence, chains, np.array(start, np.int32, order="C"), rounds) for start in starts]
-    if len(fits) == 1:
-        return fits[0]
-    lengths = [_code_length(evidence, chains, *fit) for fit in fits]
-    # Rounding must not decide between starts that end alike.
-    return fits[int(np.flatnonzero(lengths <= np.min(lengths) + 1e-3)[0])]
+    fits = (_fit(evidence, chains, np.array(start, np.int32, order="C"), rounds) for start in starts)
+    best = next(fits)
+    shortest = _code_length(evidence, chains, *best) if len(starts) > 1 else 0.0
+    for fit in fits:
+        # Rounding must not decide between starts that end alike.
+        if (length := _code_length(evidence, chains, *fit)) < shortest - 1e-3:
+            best, shortest = fit, length
+    return best
 
 
 def _fit(
@@ -126,8 +128,13 @@ def _fit(
 
 
 def _cost(templates: Mapping[str, Template], values: Mapping[str, Any]) -> np.ndarray:
-    first, *others = (each.weight * each.cost(values[name]) for name, each in templates.items())
-    return sum(others, first)
+    total = None
+    for name, each in templates.items():
+        cost = each.cost(values[name])
+        cost *= each.weight
+        total = cost if total is None else np.add(total, cost, out=total)
+    assert total is not None
+    return total
 
 
 def _held(

@@ -8,14 +8,14 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from dpivot import _margins as margins
 from dpivot._kernels.assignment import solve_assignment
-from dpivot._kernels.costs import feature_costs
+from dpivot._kernels.costs import HUBER, feature_costs, plain_matches
 from dpivot._matching.matcher import Evidence, Match, Matcher, fit_matcher
 from dpivot._matching.scales import Scales, best_scales, moments, quantiles, straight_scales, variance_floor
 from dpivot._matching.transformation import Transformation
@@ -23,6 +23,8 @@ from dpivot._matching.transformation import Transformation
 PARAMETERS = "parameters"
 # The rounds that narrow a start.
 FIRST_ROUNDS = 3
+# From a poor start, matching takes time cubic in the components. More than these try one start alone first.
+MANY_COMPONENTS = 16
 Moments = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
@@ -44,6 +46,28 @@ class Groups:
         if_absent = np.where(is_steady, margins.CERTAIN / count / self.weight, if_absent)
         arrays = (features, self.mean, sd, if_present, if_absent)
         return feature_costs(*(np.ascontiguousarray(each) for each in arrays))
+
+    def plain_matches(self, features: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Which draws are matched beyond doubt without their costs, and the permutations of those.
+
+        They are what `Matcher.match` would give, with error probabilities of zero.
+        """
+        permutation = np.empty((len(features), len(self.mean)), np.int32)
+        features, mean, sd = map(np.ascontiguousarray, (features, self.mean, np.sqrt(self.variance)))
+        return plain_matches(features, mean, sd, self._allowed_loss, permutation), permutation
+
+    @cached_property
+    def _allowed_loss(self) -> np.ndarray:
+        """Below this loss, a component near a group costs any other group more by half of certainty."""
+        sd = np.sqrt(self.variance)
+        base, least = (np.log(sd) - np.log(self.present) / sd.shape[1]).sum(axis=1), np.empty(len(sd))
+        for group, (centre, reach) in enumerate(zip(self.mean, HUBER * sd, strict=True)):
+            size = np.maximum(abs(self.mean - centre) - reach, 0) / sd
+            inner = np.minimum(size, HUBER)
+            least[group] = np.delete((inner * (size - inner / 2)).sum(axis=1) + base, group).min(
+                initial=np.inf
+            )
+        return least - base - (margins.CERTAIN + 1) / 2 / self.weight
 
 
 class FitSettings(NamedTuple):
@@ -79,16 +103,29 @@ def fit_parameters(
     scales = straight_scales(values) if earlier is None else _scales_for(values, earlier)
     features = scales(values)
     tamed = np.arcsinh(features)  # a few wild draws from the prior must not decide the start
-    starts = [] if earlier is None else [earlier]
-    starts.append(_by_chain_means(tamed, chains))
-    for start in range(settings.starts):
-        starts.append(_from_draw(tamed, chains, (2 * start + 1) * len(values) // (2 * settings.starts)))
-    matcher, match = fit_matcher({PARAMETERS: parameter_evidence(features)}, chains, starts, settings.rounds)
+    evidence, found = {PARAMETERS: parameter_evidence(features)}, None
+    if values.shape[1] > MANY_COMPONENTS:
+        start = _from_draw(tamed, chains, len(values) // 2) if earlier is None else earlier
+        found = fit_matcher(evidence, chains, [start], FIRST_ROUNDS)
+    if found is None or not _is_plain(found[0], features):
+        starts = [] if earlier is None else [earlier]
+        starts.append(_by_chain_means(tamed, chains))
+        for number in range(settings.starts):
+            starts.append(_from_draw(tamed, chains, (2 * number + 1) * len(values) // (2 * settings.starts)))
+        found = fit_matcher(evidence, chains, starts, settings.rounds)
+    matcher, match = found
     best = _scales_for(values, match.permutation)
     if best.bent.any() or scales.bent.any():
         scales, evidence = best, {PARAMETERS: parameter_evidence(best(values))}
         matcher, match = fit_matcher(evidence, chains, [match.permutation], settings.rounds)
     return Fit(scales, matcher, match)
+
+
+def _is_plain(matcher: Matcher, features: np.ndarray) -> bool:
+    """Whether nearly all draws are matched beyond doubt, so that no other start can do better."""
+    groups = matcher.templates[PARAMETERS]
+    assert isinstance(groups, Groups)
+    return bool(groups.plain_matches(features)[0].mean() > 1 - margins.ERROR_PROBABILITY)
 
 
 def _scales_for(values: np.ndarray, permutation: np.ndarray) -> Scales:

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
 from dpivot._kernels.costs import label_costs
-from dpivot._kernels.matching import add_members
+from dpivot._kernels.matching import Raised, add_members, raised_scores
 from dpivot._matching.matcher import Evidence, Match, Matcher, fit_matcher
 from dpivot._matching.transformation import Transformation
 
@@ -35,7 +35,11 @@ class Memberships:
     weight: float = 1.0
 
     def cost(self, labels: np.ndarray) -> np.ndarray:
-        return label_costs(np.ascontiguousarray(labels), self.logs, self.components)
+        return label_costs(np.ascontiguousarray(labels), self.logs, self._raised, self.components)
+
+    @cached_property
+    def _raised(self) -> Raised:
+        return raised_scores(self.logs)
 
     @property
     def shares(self) -> np.ndarray:

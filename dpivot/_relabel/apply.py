@@ -12,8 +12,7 @@ import numpy as np
 from dpivot._chain.subset import Subset
 from dpivot._chain.variable import BLOCK_BYTES, Variable
 from dpivot._clustering.census import Census
-from dpivot._kernels.labels import label_tables, translate
-from dpivot._relabel.open_groups.splits import main_or_itself
+from dpivot._kernels.labels import relabel_rows
 from dpivot._relabel.relabelling import Relabelling, label_dtype
 
 
@@ -113,9 +112,8 @@ def _translate(
     main_of: np.ndarray | None = None,
 ) -> np.ndarray:
     out = np.empty((len(rows), labels.shape[1]), dtype)
-    tables = label_tables(permutation[rows], components) + np.int32(first_label)
-    if main_of is not None:
-        joined = main_or_itself(main_of[rows, :components])
-        tables[:, : joined.shape[1]] = np.take_along_axis(tables, joined, axis=1)
-    translate(labels, rows, tables, out)
+    joins = np.empty((len(rows), 2, 0), np.int32) if main_of is None else main_of[rows].astype(np.int32)
+    relabel_rows(
+        labels, rows, permutation[rows].astype(np.int32, order="C"), joins, components, first_label, out
+    )
     return out

@@ -189,14 +189,12 @@ def _pinned(
 
 
 def _main_of(fixed: tuple[int, ...], classes: int, by_labels: bool, main_of: np.ndarray) -> np.ndarray:
-    if not by_labels:
-        shifted = np.where(main_of < 0, -1, past_fixed(main_of, fixed))
-        return np.insert(shifted, np.array(fixed) - np.arange(len(fixed)), fixed, axis=1).astype(
-            label_dtype(classes)
-        )
-    main_of = np.where(np.isin(main_of, fixed), -1, main_of).astype(main_of.dtype)
-    main_of[:, fixed] = fixed
-    return main_of
+    if by_labels:
+        main_of = np.where(np.isin(main_of, fixed).any(axis=1, keepdims=True), -1, main_of)
+    else:
+        main_of = np.where(main_of < 0, -1, past_fixed(main_of, fixed))
+    own = np.broadcast_to(fixed, (len(main_of), 2, len(fixed)))
+    return np.concatenate([main_of, own], axis=2).astype(label_dtype(classes))
 
 
 def _lengths(mixture: Mixture) -> set[int]:

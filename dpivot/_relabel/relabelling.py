@@ -62,8 +62,9 @@ class Relabelling:
     pivots, partition
         The unit that stands for each group, and the group of each unit, if the method has them.
     main_of
-        Where a group can take several components: ``main_of[draw, component]`` is the main component, as in
-        `permutation`, of the group that takes this one; or -1. Such a group has all their weights and units.
+        Where a group can take several components: ``main_of[draw, 0]`` lists those that some group takes, and
+        ``main_of[draw, 1]`` has for each that group's main component, as in `permutation`. Unused places have
+        -1 as the main. Such a group has the weights and the units of all its components.
     if_all_kept
         Where draws are dropped: the permutations as ``--keep-all`` would have them.
     keeping_all

@@ -132,7 +132,8 @@ def _relabelling(outcome: Outcome, membership: Membership | None) -> dict[str, R
     if census is not None:
         rows["occupied"] = Rows("input_sample", census.occupied)
     if relabelling.main_of is not None:
-        taken = each_draw(group_of, relabelling.permutation, relabelling.main_of, dims=("raw_component",))
+        function = partial(group_of, relabelling.components)
+        taken = each_draw(function, relabelling.permutation, relabelling.main_of, dims=("raw_component",))
         rows["group_of"] = Rows("input_sample", taken)
     if relabelling.pivots is not None:
         rows["pivots"] = Rows("component", Stored.of(relabelling.pivots))

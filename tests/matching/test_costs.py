@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from scipy.special import huber
 
 from dpivot._kernels.costs import HUBER, cheapest, error_probabilities, feature_costs, label_costs
+from dpivot._kernels.matching import raised_scores
 
 DRAWS = 5
 randoms, groups, spares = (
@@ -40,7 +41,20 @@ def test_label_costs(random, groups, spare):
     labels = random.integers(0, groups + spare, (DRAWS, 11), np.uint8)
     logs = np.log(random.dirichlet(np.ones(groups), 11))
     expected = -np.einsum("duc,ug->dgc", np.eye(groups + spare)[labels], logs)
-    np.testing.assert_allclose(label_costs(labels, logs, groups + spare), expected, atol=1e-12)
+    found = label_costs(labels, logs, raised_scores(logs), groups + spare)
+    np.testing.assert_allclose(found, expected, atol=1e-12)
+
+
+def test_label_costs_where_each_unit_visits_few_of_many_groups():
+    random = np.random.default_rng(0)
+    labels = random.integers(0, 43, (DRAWS, 200), np.uint8)
+    logs = random.normal(size=(200, 1)) + random.exponential(size=(200, 40)) * (
+        random.random((200, 40)) < 0.05
+    )
+    raised = raised_scores(logs)
+    assert 0 < len(raised[3]) < 600
+    expected = -np.einsum("duc,ug->dgc", np.eye(43)[labels], logs)
+    np.testing.assert_allclose(label_costs(labels, logs, raised, 43), expected, atol=1e-12)
 
 
 @given(randoms, groups, spares, st.sampled_from([np.nan, np.inf, -1e300]))

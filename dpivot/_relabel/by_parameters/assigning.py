@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dpivot._engine.passes import Block, Tally
+from dpivot._kernels.pivots import count_assignments
 from dpivot._matching.matcher import Matcher, in_parts
 from dpivot._matching.parameters import PARAMETERS, Groups
 from dpivot._matching.scales import Scales
@@ -46,27 +47,33 @@ class Assigner:
         for block in blocks:
             with np.errstate(invalid="ignore", over="ignore"):
                 values = self.scales(self.features.values(block))
-                for rows in in_parts(len(values), values.shape[1]):
-                    tallies.append(self._assign(values[rows], block.start + rows.start))
+                # `placing` holds a distance for each group and component.
+                parts = [slice(0, None)] if self.placing is None else in_parts(*values.shape[:2])
+                tallies += [self._assign(values[rows], block.start + rows.start) for rows in parts]
         tally = Tally.join(*tallies)
         return Tally(tally.sums, {"first_gap": tally.rows["first_gap"][:1]}, tally.per_draw)
 
     def _assign(self, values: np.ndarray, start: int) -> Tally:
-        chains = np.searchsorted(self.chain_starts, start + np.arange(len(values)), side="right") - 1
-        match, components = self.matcher.match({PARAMETERS: values}, chains), values.shape[1]
-        permutation, dtype = match.permutation[:, self.kept], label_dtype(components)
+        components, errors = values.shape[1], np.zeros(len(self.kept), np.int64)
+        is_plain, whole = self.groups.plain_matches(values)
+        others = np.flatnonzero(~is_plain)
+        for rows in (others[part] for part in in_parts(len(others), components)):
+            chains = np.searchsorted(self.chain_starts, start + rows, side="right") - 1
+            match = self.matcher.match({PARAMETERS: values[rows]}, chains)
+            whole[rows] = match.permutation
+            errors += (match.error_probability()[:, self.kept] / ERROR_UNIT).astype(np.int64).sum(axis=0)
+        permutation, dtype = whole.take(self.kept, axis=1), label_dtype(components)
         per_draw = {"permutation": permutation.astype(dtype)}
-        gaps = np.flatnonzero(~np.isfinite(values.reshape(len(values), -1).sum(axis=1)))
+        gaps = others[~np.isfinite(values[others].sum(axis=(1, 2)))]
         sums = {
-            "errors": (match.error_probability()[:, self.kept] / ERROR_UNIT).astype(np.int64).sum(axis=0),
-            "assignment_counts": np.array(
-                [np.bincount(each, minlength=components) for each in permutation.T]
-            ),
+            "errors": errors,
+            "assignment_counts": count_assignments(per_draw["permutation"], components),
             "gaps": np.array([len(gaps)]),
         }
         if self.placing is not None:
             group_of = groups_of_components(self.groups, self.kept, self.placing, values, permutation)
             main = np.take_along_axis(permutation, group_of, axis=1)
-            per_draw["main_of"] = np.where(group_of < 0, -1, main).astype(dtype)
+            pairs = np.broadcast_arrays(np.arange(components), np.where(group_of < 0, -1, main))
+            per_draw["main_of"] = np.stack(pairs, axis=1).astype(dtype)
             sums["splits"] = np.array([np.count_nonzero((group_of >= 0).sum(axis=1) > len(self.kept))])
         return Tally(sums, {"first_gap": start + gaps[:1]}, per_draw)

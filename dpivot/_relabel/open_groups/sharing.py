@@ -15,7 +15,7 @@ from dpivot._engine.outline import Pass, Reads
 from dpivot._engine.passes import Block, Tally
 from dpivot._errors import InputError
 from dpivot._kernels.group_sums import label_sizes
-from dpivot._kernels.shares import share_components
+from dpivot._kernels.shares import in_few_places, share_components
 from dpivot._relabel.problem import Problem
 from dpivot._relabel.relabelling import label_dtype
 
@@ -34,8 +34,8 @@ class Sharing:
     members
         The group of each unit. The units that are left out have one past the last group.
     main, main_of, is_merged
-        For each draw: the main component of each group; for each component, the main component of the group
-        that takes it, or -1; and whether two groups have merged.
+        For each draw: the main component of each group; the components that are taken, with the main ones of
+        their groups, as in a `Relabelling`; and whether two groups have merged.
     merged_draws, split_draws
         The number of draws with merged groups, and of other draws in which a group has several components.
     merges, in_main
@@ -84,7 +84,10 @@ def share_among_large(problem: Problem, partition: np.ndarray) -> Sharing:
 
 def share(problem: Problem, members: np.ndarray, groups: int) -> Sharing:
     """One pass over the labels."""
-    task = partial(_share_blocks, members.astype(np.uint16), groups, problem.census.components)
+    components = problem.census.components
+    # Some samplers never use a label twice. A draw needs places only for its own, and for groups without one.
+    places = min(components, len(problem.census.histogram) - 1 + groups)
+    task = partial(_share_blocks, members.astype(np.uint16), groups, components, places)
     totals = problem.engine.sweep(SHARING.title, task, {"labels": problem.census.labels}, WIDE_DRAWS)
     return Sharing(
         members=members,
@@ -99,33 +102,39 @@ def share(problem: Problem, members: np.ndarray, groups: int) -> Sharing:
     )
 
 
-def _share_blocks(members: np.ndarray, groups: int, components: int, blocks: Iterator[Block]) -> Tally:
+def _share_blocks(
+    members: np.ndarray, groups: int, components: int, places: int, blocks: Iterator[Block]
+) -> Tally:
     sizes, left_out = np.bincount(members)[:groups], np.flatnonzero(members == groups)
-    step, tallies = max(1, TABLE_CELLS // (components * (groups + 1))), []
+    step, tallies = max(1, TABLE_CELLS // (places * (groups + 1))), []
+    visits = np.zeros((len(left_out), groups + 1), np.int64)  # -1 is the last column
     for block in blocks:
         labels = block["labels"]
         for part in np.split(labels, range(step, len(labels), step)):
-            tables = label_sizes(part, members, components, groups + 1)
-            tallies.append(_share_draws(tables, sizes, part[:, left_out]))
-    return Tally.join(*tallies)
+            names = np.broadcast_to(np.arange(places), (len(part), places))
+            if places < components:
+                part, names = in_few_places(part, components, places)
+            tables = label_sizes(part, members, places, groups + 1)
+            tally, group_of = _share_draws(tables, sizes, names.astype(label_dtype(components - 1)))
+            np.add.at(visits, (np.arange(len(visits)), np.take_along_axis(group_of, part[:, left_out], 1)), 1)
+            tallies.append(tally)
+    tally = Tally.join(*tallies)
+    return Tally({**tally.sums, "visits": visits}, per_draw=tally.per_draw)
 
 
-def _share_draws(tables: np.ndarray, sizes: np.ndarray, left_out_labels: np.ndarray) -> Tally:
-    (draws, components, _), groups = tables.shape, len(sizes)
-    main, group_of = np.empty((draws, groups), np.int32), np.empty((draws, components), np.int32)
+def _share_draws(tables: np.ndarray, sizes: np.ndarray, names: np.ndarray) -> tuple[Tally, np.ndarray]:
+    """Also gives the group of each place. `names` has the raw label of each, as (draw, place)."""
+    (draws, places, _), groups = tables.shape, len(sizes)
+    main, group_of = np.empty((draws, groups), np.int32), np.empty((draws, places), np.int32)
     merged, rows = np.empty((draws, groups), bool), np.arange(draws)[:, None]
     share_components(tables, sizes, main, group_of, merged)
     is_merged, is_split = merged.any(axis=1), np.count_nonzero(group_of >= 0, axis=1) > groups
-    visits = np.zeros((left_out_labels.shape[1], groups + 1), np.int64)  # -1 is the last column
-    np.add.at(visits, (np.arange(len(visits)), group_of[rows, left_out_labels]), 1)
     sums = {
         "draws": np.array([is_merged.sum(), (is_split & ~is_merged).sum()]),
         "merges": merged.sum(axis=0),
         "in_main": tables[rows, main, np.arange(groups)].sum(axis=0, dtype=np.int64),
-        "visits": visits,
     }
-    dtype = label_dtype(components - 1)
-    main_of = np.where(group_of < 0, -1, main[rows, group_of]).astype(dtype)
-    return Tally(
-        sums, per_draw={"main": main.astype(dtype), "main_of": main_of, "is_merged": np.asarray(is_merged)}
-    )
+    raw_main = names[rows, main]
+    main_of = np.stack([names, np.where(group_of < 0, -1, raw_main[rows, group_of])], axis=1)
+    per_draw = {"main": raw_main, "main_of": main_of, "is_merged": np.asarray(is_merged)}
+    return Tally(sums, per_draw=per_draw), group_of

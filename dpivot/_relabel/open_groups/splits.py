@@ -47,9 +47,9 @@ class SumWeights:
     def _member(self, position: int, main_of: np.ndarray, *blocks: np.ndarray) -> np.ndarray:
         gathered = self.rule.gather(*blocks).copy()
         weights = np.moveaxis(gathered, self.axis + 1, 1)
-        draws, components = np.nonzero((main_of >= 0) & (main_of != np.arange(main_of.shape[1])))
+        draws, components, mains = _further(main_of)
         add = np.logaddexp if self.are_logs else np.add
-        add.at(weights, (draws, main_of[draws, components]), weights[draws, components])
+        add.at(weights, (draws, mains), weights[draws, components])
         return self.rule.scatter(gathered, position, blocks[position]).astype(
             blocks[position].dtype, copy=False
         )
@@ -68,25 +68,36 @@ def joined(
     return {rule.name: replace(each_draw(function, main_of, labels, dims=labels.dims), attrs=labels.attrs)}
 
 
-def main_or_itself(main_of: np.ndarray) -> np.ndarray:
-    return np.where(main_of < 0, np.arange(main_of.shape[1]), main_of)
+def _further(main_of: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The draw, the component and its main one, wherever a group takes a component beside its main one."""
+    components, mains = main_of[:, 0], main_of[:, 1]
+    is_further = (mains >= 0) & (mains != components)
+    return np.nonzero(is_further)[0], components[is_further], mains[is_further]
 
 
 def _main_labels(first_label: int, main_of: np.ndarray, block: np.ndarray) -> np.ndarray:
     labels = block.reshape(len(block), prod(block.shape[1:])).copy()
-    draws, units = np.nonzero((labels >= first_label) & (labels < first_label + main_of.shape[1]))
-    raw = labels[draws, units].astype(np.int64) - first_label
-    labels[draws, units] = main_or_itself(main_of)[draws, raw] + first_label
+    further, components, mains = _further(main_of)
+    if len(further):
+        span = int(components.max()) + 1
+        keys = further * span + components
+        order = np.argsort(keys)
+        draws, units = np.nonzero((labels >= first_label) & (labels < first_label + span))
+        sought = draws * span + labels[draws, units].astype(np.int64) - first_label
+        found = order[np.searchsorted(keys, sought, sorter=order).clip(max=len(keys) - 1)]
+        is_found = keys[found] == sought
+        labels[draws[is_found], units[is_found]] = mains[found[is_found]].astype(np.int64) + first_label
     return labels.reshape(block.shape)
 
 
-def group_of(permutation: np.ndarray, main_of: np.ndarray) -> np.ndarray:
+def group_of(components: int, permutation: np.ndarray, main_of: np.ndarray) -> np.ndarray:
     """``group_of[draw, component]``: the group that takes a raw component. -1 for none, or a dropped draw."""
-    # The added last column is what -1 picks.
-    groups = np.full((len(main_of), main_of.shape[1] + 1), -1, main_of.dtype)
-    np.put_along_axis(groups, permutation, np.arange(permutation.shape[1]), axis=1)
-    groups[:, -1] = -1
-    return np.take_along_axis(groups, main_of, axis=1)
+    groups = np.full((len(main_of), components), -1, np.min_scalar_type(-permutation.shape[1]))
+    draws, numbers = np.nonzero(permutation >= 0)
+    groups[draws, permutation[draws, numbers]] = numbers
+    draws, further, mains = _further(main_of)
+    groups[draws, further] = groups[draws, mains]
+    return groups
 
 
 def splitting_note(summed: Sequence[str]) -> str:
