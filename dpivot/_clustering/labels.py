@@ -41,7 +41,7 @@ class BadLabel(InputError):
 
 def checked(raw: Variable, start: int, stop: int) -> tuple[np.ndarray, int, int]:
     """The labels as (draw, unit) of one or two bytes, with the lowest and the highest."""
-    wanted = stop - start if raw.dtype.itemsize == 1 else PART_BYTES // raw.draw_bytes
+    wanted = stop - start if raw.draw_bytes == prod(raw.shape) else PART_BYTES // raw.draw_bytes
     steps = raw.steps(start, stop, wanted, stop - start)
     parts = [_narrow(raw.read(first, last).reshape(last - first, -1), first) for first, last in steps]
     labels = parts[0][0] if len(parts) == 1 else np.concatenate([part for part, _ in parts])

@@ -7,10 +7,12 @@ units of g add up to the sum over h of ``sizes[h, z[h, i], g]``.
 import numpy as np
 
 from dpivot._kernels.jit import kernel
-from dpivot._kernels.labels import STRIP
+from dpivot._kernels.labels import FEW_LABELS, STRIP
 
 # The tables of the codes that are added at once stay in the first-level cache, and pay only for many units.
 CODES_AT_ONCE, MOST_CODES, MOST_DIGITS, UNITS_PER_CODE = 4, 1024, 8, 8
+# So many units of each flock, on average, vote on its usual label. A wrong vote costs only time.
+VOTERS = 32
 
 
 @kernel
@@ -20,6 +22,11 @@ def label_sizes(labels: np.ndarray, partition: np.ndarray, components: int, grou
     # Four tables in turn, since neighbours often share a cell and would wait for each other.
     tables = np.empty((4, components * groups), np.int32)
     cells = np.empty(STRIP, np.uint32)
+    if tables.size > labels.shape[1]:  # clearing and adding them would take longer than the waiting
+        for draw in range(len(labels)):
+            for unit in range(labels.shape[1]):
+                sizes[draw, labels[draw, unit], partition[unit]] += 1
+        return sizes
     for draw in range(len(labels)):
         tables[:] = 0
         for first in range(0, labels.shape[1], STRIP):
@@ -38,12 +45,57 @@ def label_sizes(labels: np.ndarray, partition: np.ndarray, components: int, grou
     return sizes
 
 
-@kernel
 def add_group_sums(labels: np.ndarray, sizes: np.ndarray, sums: np.ndarray) -> None:
-    """Add ``sizes[draw, labels[draw, unit], group]`` over the draws to ``sums[group, unit]``.
+    """Add ``sizes[draw, labels[draw, unit], group]`` over the draws to ``sums[group, unit]``."""
+    (_add_by_codes if sizes.shape[2] <= FEW_LABELS else _add_by_strays)(labels, sizes, sums)
 
-    A unit's labels in a few draws are read as the digits of one code, so that one look-up adds them all.
+
+@kernel
+def _add_by_strays(labels: np.ndarray, sizes: np.ndarray, sums: np.ndarray) -> None:
+    """Units that share a label in the first draw are a flock, and mostly do so in the others too.
+
+    So each unit gets the sum for its flock's usual labels, which is corrected in the draws where it strays.
     """
+    (draws, components, groups), units, flock = sizes.shape, labels.shape[1], labels[0]
+    usual, votes = np.zeros((draws, components), labels.dtype), np.empty(components, np.int64)
+    of_flock, step = np.zeros((components, groups), np.int64), max(1, units // (VOTERS * components))
+    for draw in range(draws):
+        votes.fill(0)
+        row, leading = labels[draw], usual[draw]
+        for unit in range(0, units, step):  # the majority vote of Boyer and Moore
+            own = flock[unit]
+            if votes[own] == 0:
+                leading[own] = row[unit]
+            votes[own] += 1 if leading[own] == row[unit] else -1
+        for own in range(components):
+            for group in range(groups):
+                of_flock[own, group] += sizes[draw, leading[own], group]
+    width = max(16, STRIP // groups)
+    totals, strays = np.empty((width, groups), np.int64), np.empty(width + 1, np.uint32)
+    for first in range(0, units, width):
+        flocks = flock[first : first + width]
+        for unit in range(len(flocks)):
+            for group in range(groups):
+                totals[unit, group] = of_flock[flocks[unit], group]
+        for draw in range(draws):
+            row, leading, count = labels[draw, first : first + width], usual[draw], np.uint64(0)
+            for unit in range(len(flocks)):
+                strays[count] = unit
+                count += np.uint64(row[unit] != leading[flocks[unit]])
+            for place in range(count):
+                stray = strays[place]
+                label, expected = row[stray], leading[flocks[stray]]
+                for group in range(groups):
+                    totals[stray, group] += sizes[draw, label, group] - sizes[draw, expected, group]
+        for group in range(groups):
+            total = sums[group, first : first + width]
+            for unit in range(len(flocks)):
+                total[unit] += totals[unit, group]
+
+
+@kernel
+def _add_by_codes(labels: np.ndarray, sizes: np.ndarray, sums: np.ndarray) -> None:
+    """A unit's labels in a few draws are read as the digits of one code, so one look-up adds them all."""
     (draws, components, groups), units = sizes.shape, labels.shape[1]
     digits = 1
     while digits < MOST_DIGITS and components ** (digits + 1) <= min(MOST_CODES, units // UNITS_PER_CODE):

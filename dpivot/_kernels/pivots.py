@@ -20,15 +20,22 @@ def are_apart(labels: np.ndarray, pivots: np.ndarray, components: int) -> np.nda
 
 
 @kernel
-def kept_with_each(by_unit: np.ndarray, others: np.ndarray, candidates: np.ndarray) -> np.ndarray:
-    """For each candidate, the draws of ``by_unit[unit, draw]`` in which it and `others` are all apart."""
+def collisions_of(by_unit: np.ndarray, unit: int, others: np.ndarray) -> np.ndarray:
+    """For each draw of ``by_unit[unit, draw]``, how many of the `others` have the label of `unit`."""
+    collisions, left = np.zeros(by_unit.shape[1], np.int32), by_unit[unit]
+    for other in others:
+        right = by_unit[other]
+        for draw in range(len(left)):
+            collisions[draw] += np.int32(left[draw] == right[draw])
+    return collisions
+
+
+@kernel
+def kept_with_each(
+    by_unit: np.ndarray, possible: np.ndarray, others: np.ndarray, candidates: np.ndarray
+) -> np.ndarray:
+    """For each candidate, how many of the `possible` draws have it apart from all `others`."""
     draws = by_unit.shape[1]
-    possible = np.ones(draws, np.uint8)
-    for position, other in enumerate(others):
-        for earlier in others[:position]:
-            left, right = by_unit[other], by_unit[earlier]
-            for draw in range(draws):
-                possible[draw] &= np.uint8(left[draw] != right[draw])
     kept, apart = np.zeros(len(candidates), np.int64), np.empty(draws, np.uint8)
     for position, candidate in enumerate(candidates):
         left = by_unit[candidate]
@@ -48,12 +55,21 @@ def kept_with_each(by_unit: np.ndarray, others: np.ndarray, candidates: np.ndarr
 @kernel
 def add_collisions(at_pivots: np.ndarray, collisions: np.ndarray) -> None:
     """Add to ``collisions[g, h]`` the draws of ``at_pivots[draw, group]`` with one label for both."""
+    highest = 0
+    for label in at_pivots.ravel():
+        highest = max(highest, label)
+    # The groups that have one label are chained: `last` has the latest, and `earlier` the one before each.
+    last, earlier = np.full(highest + 1, -1, np.int32), np.empty(at_pivots.shape[1], np.int32)
     for labels in at_pivots:
         for group in range(len(labels)):
-            for other in range(group):
-                if labels[group] == labels[other]:
-                    collisions[group, other] += 1
-                    collisions[other, group] += 1
+            other = earlier[group] = last[labels[group]]
+            last[labels[group]] = group
+            while other >= 0:
+                collisions[group, other] += 1
+                collisions[other, group] += 1
+                other = earlier[other]
+        for label in labels:
+            last[label] = -1
 
 
 @kernel

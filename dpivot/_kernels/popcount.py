@@ -160,6 +160,56 @@ def add_differences(rows: np.ndarray, columns: np.ndarray, diagonal: bool, sums:
 
 
 @kernel
+def meeting_panels(labels: np.ndarray, rows: int, highest: int) -> np.ndarray:
+    """``meets[i, j]`` for panels i below `rows`, and j >= i: whether a draw may have a label in both."""
+    (draws, units), words = labels.shape, 1 if highest < 64 else 4
+    panels = -(-units // PANEL)
+    present = np.zeros((panels, words * draws), np.uint64)
+    for draw in range(draws):
+        row = labels[draw]
+        for unit in range(units):
+            label = np.uint64(row[unit])
+            word = (label >> np.uint64(6)) & np.uint64(3)
+            present[unit // PANEL, np.uint64(words * draw) + word] |= np.uint64(1) << (label & np.uint64(63))
+    meets = np.zeros((rows, panels), np.bool_)
+    for one in range(rows):
+        for other in range(one, panels):
+            for first in range(0, words * draws, 256):
+                left, right, both = (
+                    present[one, first : first + 256],
+                    present[other, first : first + 256],
+                    np.uint64(0),
+                )
+                for at in range(len(left)):
+                    both |= left[at] & right[at]
+                if both:
+                    meets[one, other] = True
+                    break
+    return meets
+
+
+@kernel
+def add_where_meeting(panels: np.ndarray, meets: np.ndarray, draws: int, sums: np.ndarray) -> None:
+    """As `add_differences` from the diagonal on. Units of panels that never meet differ in all `draws`."""
+    words, planes, stride = panels.shape[1], panels.shape[2], sums.strides[0]
+    assert sums.shape[0] >= len(meets) * PANEL and sums.shape[1] >= len(panels) * PANEL
+    for row in range(len(meets)):
+        left = np.int64(panels.ctypes.data) + row * panels.strides[0]
+        for column in range(row, len(panels)):
+            if meets[row, column]:
+                right = np.int64(panels.ctypes.data) + column * panels.strides[0]
+                out = np.int64(sums.ctypes.data) + PANEL * (row * stride + 4 * column)
+                for lane in range(0, PANEL, ROWS):
+                    _add_block(left + 8 * lane, right, words, planes, out + lane * stride, stride)
+        for unit in range(row * PANEL, (row + 1) * PANEL):
+            for column in range(row, len(panels)):
+                if not meets[row, column]:
+                    cells = sums[unit, column * PANEL : (column + 1) * PANEL]
+                    for lane in range(PANEL):
+                        cells[lane] += draws
+
+
+@kernel
 def agreements(sums: np.ndarray, draws: int, divisor: float, out: np.ndarray) -> None:
     """Fill `out` with ``(draws - sums) / divisor``. A divisor of 0 leaves the counts as they are."""
     for row in range(out.shape[0]):

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 import dpivot
 from dpivot._api.clustering import write_coclustering
+from dpivot._chain.variable import Stored
 from dpivot._clustering import coclustering as counts
 from dpivot._clustering import plane_file, tiles
 from dpivot._clustering.census import take_census
@@ -85,6 +86,25 @@ def test_sums_over_many_units_whose_labels_are_looked_up_together(draws, compone
     sizes = generator.integers(0, 2**31, (draws, components, 3), np.int32)
     add_group_sums(labels, sizes, sums := np.ones((3, 9001), np.int64))
     np.testing.assert_array_equal(sums, 1 + sizes[np.arange(draws)[:, None], labels].sum(axis=0).T)
+
+
+@pytest.mark.parametrize("stray", [0.05, 1])
+def test_sums_over_many_groups_are_corrected_where_units_stray(stray):
+    labels = flat(switching(37, 1001, 30, 1, stray)["z"]).astype(np.uint8)
+    sizes = np.random.default_rng(0).integers(0, 2**31, (37, 30, 21), np.int32)
+    add_group_sums(labels, sizes, sums := np.ones((21, 1001), np.int64))
+    np.testing.assert_array_equal(sums, 1 + sizes[np.arange(37)[:, None], labels].sum(axis=0).T)
+
+
+@pytest.mark.parametrize(("groups", "stray"), [(40, 0), (100, 0.0005), (40, 0.5)])
+def test_panels_that_never_meet_are_skipped_without_changing_a_count(monkeypatch, groups, stray):
+    z = 1 + flat(switching(70, 1003, groups, 1, stray)["z"]).astype(np.uint8)
+    skipping, original = [], counts.add_where_meeting
+    monkeypatch.setattr(counts, "STRIP_CELLS", 400_000)
+    monkeypatch.setattr(counts, "add_where_meeting", lambda *given: skipping.append(original(*given)))
+    expected = sum((draw[:, None] == draw).astype(np.int32) for draw in z)
+    np.testing.assert_array_equal(counts.count_matrix(Stored.of(z), Engine()), expected)
+    assert bool(skipping) == (stray < 0.5)
 
 
 @pytest.mark.parametrize("place", ["memory", "disk", "nowhere"])

@@ -11,7 +11,7 @@ from dpivot._clustering.census import Census
 from dpivot._clustering.pivots.criteria import BY_SUMS, best_of_each, members_of, scores_from_sums
 from dpivot._engine.outline import Pass, Reads
 from dpivot._engine.passes import Block, Engine, Tally
-from dpivot._kernels.pivots import are_apart, kept_with_each
+from dpivot._kernels.pivots import are_apart, collisions_of, kept_with_each
 from dpivot._kernels.transposing import transposed
 
 # A chain of up to so many labels is searched whole. A larger one is searched on runs of draws.
@@ -106,13 +106,19 @@ def _search(
 
 
 def _climb(by_unit: np.ndarray, members: list[np.ndarray], pivots: np.ndarray) -> tuple[int, np.ndarray]:
-    best = kept_with_each(by_unit, pivots[1:], pivots[:1])[0]
-    group, unchanged = 0, 0
+    """`collisions` counts, for each draw, the pairs of pivots that share a label."""
+    collisions = np.zeros(by_unit.shape[1], np.int32)
+    for group, pivot in enumerate(pivots):
+        collisions += collisions_of(by_unit, pivot, pivots[:group])
+    best, group, unchanged = int(np.count_nonzero(collisions == 0)), 0, 0
     while unchanged < len(members) and best < by_unit.shape[1]:
-        kept = kept_with_each(by_unit, np.delete(pivots, group), members[group])
+        others = np.delete(pivots, group)
+        among_others = collisions - collisions_of(by_unit, pivots[group], others)
+        kept = kept_with_each(by_unit, (among_others == 0).view(np.uint8), others, members[group])
         unchanged += 1
         if kept.max() > best:
             best, pivots[group], unchanged = kept.max(), members[group][np.argmax(kept)], 1
+            collisions = among_others + collisions_of(by_unit, pivots[group], others)
         group = (group + 1) % len(members)
     return best, pivots
 
