@@ -17,6 +17,7 @@ from dpivot._relabel.choice.subjects import SampledVariable
 
 SCREENED_ENTRIES = 256
 FEWEST_FEATURES, MOST_FEATURES = 3, 48
+COMPONENTS_PER_FEATURE = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,8 +56,13 @@ class Features:
     sources: tuple[Source, ...]
 
     @classmethod
-    def of(cls, sources: Sequence[Source], most: int) -> Features:
-        """Each source's best entry comes first, then each one's second best, and so on."""
+    def of(cls, sources: Sequence[Source], most: int, components: int) -> Features:
+        """Each source's best entry comes first, then each one's second best, and so on.
+
+        `most` is what the draws can bear. Many `components` get more all the same: a word or a document sets
+        only a few topics apart from the rest.
+        """
+        most = max(most, components // COMPONENTS_PER_FEATURE)
         ranks = np.concatenate([np.arange(len(each.entries)) for each in sources])
         owners = np.repeat(np.arange(len(sources)), [len(each.entries) for each in sources])
         taken = owners[np.argsort(ranks, kind="stable")[: min(MOST_FEATURES, max(FEWEST_FEATURES, most))]]

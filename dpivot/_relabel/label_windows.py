@@ -2,13 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from math import prod
-
 import numpy as np
 
 from dpivot._chain.sampling import in_windows
-from dpivot._chain.variable import Variable
 from dpivot._engine.outline import Pass
 from dpivot._engine.selection import fetch
 from dpivot._matching.matcher import MOST_COSTS
@@ -23,7 +19,7 @@ def label_windows(problem: Problem) -> tuple[Sample, np.ndarray]:
     """The sampled draws, and their labels as (draw, unit)."""
     labels = problem.census.labels
     if labels not in problem.label_samples:
-        sample = windows_for(problem, [labels])
+        sample = windows_for(problem, labels.shape[0] * labels.dtype.itemsize)
         problem.label_samples[labels] = (
             sample.draws,
             fetch(problem.engine, LEARNING.title, labels, sample.draws),
@@ -32,9 +28,9 @@ def label_windows(problem: Problem) -> tuple[Sample, np.ndarray]:
     return Sample.at(draws, problem.source.chains), values
 
 
-def windows_for(problem: Problem, variables: Sequence[Variable]) -> Sample:
-    """As many draws as these variables allow. Which they are does not depend on the chunks."""
-    size, chains = max(prod(each.shape) * each.dtype.itemsize for each in variables), problem.source.chains
+def windows_for(problem: Problem, size: int) -> Sample:
+    """As many draws as `size` bytes for each allow. Which they are does not depend on the chunks."""
+    chains = problem.source.chains
     affordable = min(MOST_DRAWS, SAMPLE_BYTES // size, MOST_COSTS // problem.census.components**2)
     wanted = max(FEWEST_DRAWS, affordable)
     lengths = chains.lengths if len(chains.lengths) <= wanted else [problem.draws]

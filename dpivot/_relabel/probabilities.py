@@ -10,8 +10,10 @@ import numpy as np
 
 from dpivot._chain.variable import Derived, Variable
 from dpivot._engine.passes import Block
+from dpivot._engine.selection import Request, fetch_all
 from dpivot._errors import InputError
 from dpivot._kernels.probabilities import normalise
+from dpivot._relabel.label_windows import LEARNING
 from dpivot._relabel.problem import Problem
 
 # So many probabilities stay in the processor's last cache, and outweigh the calls that make them.
@@ -36,23 +38,42 @@ def log_probabilities(problem: Problem) -> Variable:
     return problem.mixture.log_probabilities
 
 
-def probabilities_of(block: Block, draws: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+def probabilities_of(
+    block: Block, draws: np.ndarray, units: np.ndarray | None = None
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Some draws of a block, a few at a time: their positions in it, and (draw, component, unit).
 
-    Each array of probabilities is overwritten by the next.
+    Each array of probabilities is overwritten by the next. It has all units, or just `units`.
     """
     normalised = block.variables["logs"]
-    # The last step that derives them only normalises, which the kernel does far faster.
-    [logs] = normalised.inputs if isinstance(normalised, Derived) else [normalised]
+    logs = unnormalised(normalised)
     compute, step = _computer(logs, block.start, block.stop), max(1, PART_CELLS // prod(logs.shape))
-    buffer = np.empty((min(step, len(draws)), *logs.shape[::-1]))
+    buffer = np.empty((min(step, len(draws)), logs.shape[1], logs.shape[0] if units is None else len(units)))
     for first in range(0, len(draws), step):
         part = draws[first : first + step]
-        probabilities = buffer[: len(part)]
-        if not normalise(np.require(compute(part).swapaxes(1, 2), np.float64, ["C", "W"]), probabilities):
+        probabilities, values = buffer[: len(part)], compute(part)
+        values = values if units is None else values.take(units, axis=1)
+        if not normalise(np.require(values.swapaxes(1, 2), np.float64, ["C", "W"]), probabilities):
             normalised.read(block.start + int(part[0]), block.start + int(part[-1]) + 1)  # names the bad draw
             raise AssertionError("both ways of normalising refuse the same logs")
         yield part, probabilities
+
+
+def sampled_probabilities(problem: Problem, draws: np.ndarray, units: np.ndarray) -> np.ndarray:
+    """As (draw, component, unit)."""
+    normalised = log_probabilities(problem)
+    columns = (units[:, None] * normalised.shape[1] + np.arange(normalised.shape[1])).ravel()
+    [logs] = fetch_all(problem.engine, LEARNING.title, [Request(unnormalised(normalised), draws, columns)])
+    logs = np.array(logs.reshape(len(draws), len(units), -1).swapaxes(1, 2), np.float64, order="C")
+    if not normalise(logs, probabilities := np.empty(logs.shape)):
+        fetch_all(problem.engine, LEARNING.title, [Request(normalised, draws, columns)])  # names the bad draw
+        raise AssertionError("both ways of normalising refuse the same logs")
+    return probabilities
+
+
+def unnormalised(logs: Variable) -> Variable:
+    """The last step that derives the logs only normalises, which a kernel does far faster."""
+    return logs.inputs[0] if isinstance(logs, Derived) else logs
 
 
 def _computer(variable: Variable, start: int, stop: int) -> Callable[[np.ndarray], np.ndarray]:

@@ -12,9 +12,10 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from dpivot import _margins as margins
+from dpivot._chain.sampling import evenly
 from dpivot._chain.variable import Variable
 from dpivot._engine.passes import Block
-from dpivot._engine.selection import Request, fetch_all
+from dpivot._engine.selection import fetch
 from dpivot._kernels.matching import match_reference
 from dpivot._kernels.pivots import are_apart
 from dpivot._kernels.review import are_backed
@@ -36,13 +37,15 @@ from dpivot._relabel.choice.sample import Sample
 from dpivot._relabel.choice.search import RuleSearch
 from dpivot._relabel.choice.stated import Stated
 from dpivot._relabel.choice.subjects import read_subjects
-from dpivot._relabel.features import MOST_FEATURES, Features, Source
-from dpivot._relabel.label_windows import FEWEST_DRAWS, LEARNING, label_windows, windows_for
-from dpivot._relabel.probabilities import probabilities_of
+from dpivot._relabel.features import Features, Source
+from dpivot._relabel.label_windows import FEWEST_DRAWS, LEARNING, SAMPLE_BYTES, label_windows, windows_for
+from dpivot._relabel.probabilities import log_probabilities, probabilities_of, sampled_probabilities
 from dpivot._relabel.problem import Problem
 
 # Parameters with more numbers in a draw are not read for the review.
 MOST_ENTRIES = 512
+# However many the groups, the probabilities of so many units of each are kept.
+FEWEST_UNITS = 4
 # Sets the parameters of a pass apart from its other variables.
 PREFIX = "parameter "
 
@@ -52,6 +55,7 @@ class Review:
     """What a worker needs. With a `partition`, draws in which it backs the proposal are not scored.
 
     ``needed[group]`` is just over two thirds of a group's units. `features` lack the `fixed` classes.
+    Class probabilities count for the `judging_units` alone.
     """
 
     matcher: Matcher
@@ -62,6 +66,7 @@ class Review:
     features: Features | None = None
     scales: Scales | None = None
     fixed: tuple[int, ...] = ()
+    judging_units: np.ndarray | None = None
 
     def review(self, block: Block, labels: np.ndarray, rows: np.ndarray, proposed: np.ndarray) -> np.ndarray:
         """The permutations of the draws `rows`: as `proposed`, or the same components in a better order."""
@@ -82,7 +87,8 @@ class Review:
                 features = by_class(
                     self.scales(self.features.values(block, PREFIX)), self.components, self.fixed
                 )
-        batches = probabilities_of(block, rows) if PROBABILITIES in self.matcher.templates else [(rows, None)]
+        has_probabilities = PROBABILITIES in self.matcher.templates
+        batches = probabilities_of(block, rows, self.judging_units) if has_probabilities else [(rows, None)]
         matched, done = [], 0
         for draws, probabilities in batches:
             for part in in_parts(len(draws), self.components):
@@ -121,12 +127,12 @@ def learn_reviewer(problem: Problem, partition: np.ndarray, pivots: np.ndarray) 
     groups = len(pivots)
     if mixture.log_probabilities is not None and mixture.drawn_from is not None:
         variables["logs"] = mixture.log_probabilities
-        sample, labels, probabilities = _with_probabilities(problem)
+        sample, labels, probabilities, units = _with_probabilities(problem, partition)
         evidence = {PROBABILITIES: probability_evidence(probabilities)}
         matcher, _ = fit_matcher(
             evidence, sample.chains, [_start(problem, labels, partition, pivots)], ROUNDS
         )
-        return Reviewer(Review(matcher, probabilities.shape[1], starts), variables, None)
+        return Reviewer(Review(matcher, probabilities.shape[1], starts, judging_units=units), variables, None)
 
     sample, labels = label_windows(problem)
     # The groups are learnt from the draws that show them all. In others, a spare component stands in for one.
@@ -143,7 +149,7 @@ def learn_reviewer(problem: Problem, partition: np.ndarray, pivots: np.ndarray) 
     plain = Reviewer(Review(matcher, census.components, starts), variables, memberships)
     # The draws outside the sample may come closer, so the margin is twice that of certainty.
     if Match(match.permutation, match.cost, np.full(len(labels), -margins.CERTAIN)).error_probability().any():
-        helped = _helped_by_probabilities(problem, plain) or _helped_by_parameters(
+        helped = _helped_by_probabilities(problem, plain, partition) or _helped_by_parameters(
             problem, plain, sample, evidence, match
         )
         if helped is not None:
@@ -173,30 +179,38 @@ def _start(problem: Problem, labels: np.ndarray, partition: np.ndarray, pivots: 
     return permutation
 
 
-def _with_probabilities(problem: Problem) -> tuple[Sample, np.ndarray, np.ndarray]:
-    """A sample with its labels, and its probabilities as (draw, component, unit)."""
-    labels, logs = problem.census.labels, problem.mixture.log_probabilities
-    assert logs is not None
-    sample = windows_for(problem, [labels, logs])
-    values = fetch_all(
-        problem.engine, LEARNING.title, [Request(each, sample.draws) for each in (labels, logs)]
-    )
-    return sample, values[0], np.exp(values[1].swapaxes(1, 2), dtype=np.float64, order="C")
+def _with_probabilities(
+    problem: Problem, partition: np.ndarray
+) -> tuple[Sample, np.ndarray, np.ndarray, np.ndarray]:
+    """A sample, its labels, its probabilities as (draw, component, unit), and the units that those are of.
+
+    Where even a few draws of all units would be too large, each group is stood for by some of its own.
+    """
+    labels, unit_bytes = problem.census.labels, 8 * log_probabilities(problem).shape[1]
+    units, most = np.arange(len(partition)), SAMPLE_BYTES // (FEWEST_DRAWS * unit_bytes)
+    if len(units) > most:
+        members = [np.flatnonzero(partition == group) for group in np.unique(partition)]
+        share = max(FEWEST_UNITS, most // len(members))
+        units = np.sort(np.concatenate([each[evenly(len(each), share)] for each in members]))
+    sample = windows_for(problem, max(len(units) * unit_bytes, len(partition) * labels.dtype.itemsize))
+    values = fetch(problem.engine, LEARNING.title, labels, sample.draws)
+    return sample, values, sampled_probabilities(problem, sample.draws, units), units
 
 
-def _helped_by_probabilities(problem: Problem, plain: Reviewer) -> Reviewer | None:
+def _helped_by_probabilities(problem: Problem, plain: Reviewer, partition: np.ndarray) -> Reviewer | None:
     """None if there are none, or if they are shares of something else."""
     census, logs = problem.census, problem.mixture.log_probabilities
     if logs is None or logs.shape[0] != census.units or logs.shape[1] < census.components:
         return None
-    sample, labels, probabilities = _with_probabilities(problem)
+    sample, labels, probabilities, units = _with_probabilities(problem, partition)
     # A draw's own probabilities predict its labels better than the labels' frequencies do, unless unrelated.
-    frequencies = (labels[:, None] == np.arange(logs.shape[1])[:, None]).mean(axis=0, keepdims=True)
+    some = labels[:, None, units]
+    frequencies = (some == np.arange(logs.shape[1])[:, None]).mean(axis=0, keepdims=True)
     own, usual = (
-        np.log(np.take_along_axis(each, labels[:, None], axis=1).clip(margins.ROUNDING)).sum()
+        np.log(np.take_along_axis(each, some, axis=1).clip(margins.ROUNDING)).sum()
         for each in (probabilities, frequencies)
     )
-    noise = frequencies.size + margins.NOISE_PER_ENTRY * labels.size**0.5
+    noise = frequencies.size + margins.NOISE_PER_ENTRY * some.size**0.5
     if len(labels) < FEWEST_DRAWS or own < usual - noise:
         return None
     evidence = {
@@ -205,9 +219,8 @@ def _helped_by_probabilities(problem: Problem, plain: Reviewer) -> Reviewer | No
     }
     start = plain.review.matcher.match({LABELS: labels}, sample.chains).permutation
     matcher, _ = fit_matcher(evidence, sample.chains, [start], ROUNDS)
-    return replace(
-        plain, review=replace(plain.review, matcher=matcher), variables={**plain.variables, "logs": logs}
-    )
+    review = replace(plain.review, matcher=matcher, judging_units=units)
+    return replace(plain, review=review, variables={**plain.variables, "logs": logs})
 
 
 def _helped_by_parameters(
@@ -235,7 +248,7 @@ def _helped_by_parameters(
     ]
     if not found or search.sizes[0].components < size.components:
         return None
-    features = Features.of(found, min(MOST_FEATURES, len(sample.draws) // FEWEST_DRAWS))
+    features = Features.of(found, len(sample.draws) // FEWEST_DRAWS, size.components)
     values = features.values(search.blocks)
     scales = best_scales(rough.act(values, 0))
     evidence = {

@@ -52,7 +52,7 @@ class JointFit:
         settings: FitSettings = TRIAL,
     ) -> JointFit:
         chains, components = search.sample.chains, search.least_sizes[0].components
-        features = Features.of(sources, len(chains) // DRAWS_PER_FEATURE[settings])
+        features = Features.of(sources, len(chains) // DRAWS_PER_FEATURE[settings], components)
         if components > MANY_COMPONENTS:
             settings = settings._replace(starts=settings.starts // 2)
         start = None if earlier is None else earlier.fit.match.permutation

@@ -9,6 +9,7 @@ import numpy as np
 
 from dpivot._chain.sampling import evenly
 from dpivot._matching.scales import moments, straight_scales
+from dpivot._matching.transformation import Transformation
 from dpivot._model.rules import Rule
 from dpivot._relabel.choice.blocks import may_have_blocks, track_rule
 from dpivot._relabel.choice.candidates import Size, candidates, changes_values
@@ -16,8 +17,10 @@ from dpivot._relabel.choice.stated import Stated
 from dpivot._relabel.choice.subjects import SampledVariable
 from dpivot._relabel.features import Source
 
-# Unless the user names them, no more components are sought along an axis, in a flat matrix and in blocks.
+# So many components are sought along any axis, in a flat matrix and in blocks. A longer axis is mostly one of
+# units, and slow to match. It is tried if nothing else holds up, and past `LONGEST_AXIS` only if named.
 MOST_COMPONENTS, MOST_IF_FLAT, MOST_IN_BLOCKS = 64, 16, 8
+LONGEST_AXIS = 512
 # Blocks are sought in vectors up to this length, on so many draws.
 LONGEST_VECTOR, SCREENED_DRAWS = 64, 256
 # For each number of components, so many hypotheses of whole axes are fitted, and so many of blocks.
@@ -64,6 +67,15 @@ def leaders(sampled: Sequence[SampledVariable], stated: Stated, size: Size) -> l
         for kind in (whole, tracks)
         for each in sorted(kind, key=lambda each: -round(each.promise, 6))[:MOST_LEADERS]
     ]
+
+
+def paying_order(hypothesis: AxisHypothesis, chains: np.ndarray) -> np.ndarray | None:
+    """The permutations that sort by a feature, if they gain more nats than they take to write down."""
+    sampled, source, _ = hypothesis
+    values = source.values([sampled.blocks[name] for name in source.rule.members])[:, :, :MOST_LEADERS]
+    gains = len(values) / 2 * _gain_by_sorting(straight_scales(values)(values), 1e-6)
+    order = Transformation(np.argsort(values[:, :, gains.argmax()], axis=1, kind="stable"))
+    return order.permutation if gains.max() > order.description_length(chains, values.shape[1]) else None
 
 
 def _is_whole(rule: Rule, size: Size) -> bool:

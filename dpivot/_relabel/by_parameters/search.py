@@ -10,17 +10,32 @@ import numpy as np
 
 from dpivot import _margins as margins
 from dpivot._engine.outline import Pass
+from dpivot._matching.matcher import MOST_COSTS
 from dpivot._model.mixture import Mixture
 from dpivot._model.rules import Basis, Rule
 from dpivot._relabel.by_parameters.joint_fit import MANY_COMPONENTS, JointFit
-from dpivot._relabel.by_parameters.leaders import AxisHypothesis, component_counts, leaders
+from dpivot._relabel.by_parameters.leaders import (
+    LONGEST_AXIS,
+    MOST_COMPONENTS,
+    MOST_IF_FLAT,
+    AxisHypothesis,
+    component_counts,
+    leaders,
+    paying_order,
+)
 from dpivot._relabel.choice.candidates import Size, Step, changes_values
 from dpivot._relabel.choice.prover import Prover
 from dpivot._relabel.choice.reading import subjects_of
 from dpivot._relabel.choice.sample import TESTING, Sample
 from dpivot._relabel.choice.search import RuleSearch
 from dpivot._relabel.choice.stated import Stated
-from dpivot._relabel.choice.subjects import SampledVariable, affordable_draws, read_subjects
+from dpivot._relabel.choice.subjects import (
+    FEWEST_DRAWS,
+    SampledVariable,
+    Subject,
+    affordable_draws,
+    read_subjects,
+)
 from dpivot._relabel.features import Source
 from dpivot._relabel.problem import Problem
 from dpivot._relabel.proof.completeness import flip, shows_rotation
@@ -39,18 +54,25 @@ FEW_CHAINS, FEW_DRAWS = 8, 128
 
 def find_components(problem: Problem) -> JointFit | None:
     """A fit that shows switching; failing that, one that rests on options and names alone; or None."""
-    mixture, fallback = problem.mixture, None
+    mixture, fallback, best = problem.mixture, None, None
+    is_open = not (stated_rules(mixture) or mixture.fixed)
     for search in _searches(problem):
         named = _named_fit(search, mixture)
         if named is not None and (grown := named.grown()).shows_switching and stated_rules(mixture):
             return grown
         counts = component_counts(search.sampled, mixture.fixed)
-        if named is not None and stated_rules(mixture):
-            counts = [named.components]
+        if named is not None:
+            counts = [named.components] if stated_rules(mixture) else sorted({*counts, named.components})
+        if is_open and (
+            plain := _beyond_rivals(search, named, counts) or _along_long_vector(problem, search)
+        ):
+            return plain
         if (best := _best_fit(search, counts, mixture.fixed)) is not None:
-            return best
+            break
         fallback = fallback or named
-    return fallback
+    if is_open and (best is None or _at_fault(best)):
+        best = _along_long_axis(problem, best) or best
+    return best or fallback
 
 
 def stated_rules(mixture: Mixture) -> list[Rule]:
@@ -60,21 +82,107 @@ def stated_rules(mixture: Mixture) -> list[Rule]:
 
 def _searches(problem: Problem) -> Iterator[RuleSearch]:
     """A sample of the small and the stated variables; then a shorter one with the larger variables too."""
-    stated, most = Stated.of([problem.mixture]), problem.mixture.components or 0
-    subjects = [each for each in subjects_of([problem], stated) if "/" not in each.name]
+    stated, subjects = _subjects(problem)
     small = [each for each in subjects if prod(each.shape) <= SMALL or stated.covers(each)]
     for chosen in filter(None, [small, subjects if len(subjects) > len(small) else []]):
-        sample = _sample(problem, min(MOST_DRAWS, affordable_draws(chosen, most, MOST_VALUES)))
-        sampled = read_subjects(problem.engine, chosen, sample, most, all_rows=True)
-        fractions = stick_fractions({name: block for each in sampled for name, block in each.blocks.items()})
-        # Ranks trade places whenever effects overlap, and would make sorted effects look right.
-        sampled = [
-            each
-            for each in sampled
-            if stated.covers(each.subject)
-            or not (each.subject.name in fractions or each.are_ranks or _are_rotated(each))
-        ]
-        yield RuleSearch(sample, sampled, stated, [])
+        yield _search(problem, stated, chosen, problem.mixture.components or 0)
+
+
+def _subjects(problem: Problem) -> tuple[Stated, list[Subject]]:
+    stated = Stated.of([problem.mixture])
+    return stated, [each for each in subjects_of([problem], stated) if "/" not in each.name]
+
+
+def _search(problem: Problem, stated: Stated, subjects: Sequence[Subject], components: int) -> RuleSearch:
+    """A sample that has all of so many `components`, and whose costs fit into memory."""
+    count = min(MOST_DRAWS, affordable_draws(subjects, components, MOST_VALUES))
+    sample = _sample(problem, min(count, max(FEWEST_DRAWS, 2 * MOST_COSTS // max(1, components) ** 2)))
+    sampled = read_subjects(problem.engine, subjects, sample, components, all_rows=True)
+    fractions = stick_fractions({name: block for each in sampled for name, block in each.blocks.items()})
+    # Ranks trade places whenever effects overlap, and would make sorted effects look right.
+    sampled = [
+        each
+        for each in sampled
+        if stated.covers(each.subject)
+        or not (each.subject.name in fractions or each.are_ranks or _are_rotated(each))
+    ]
+    return RuleSearch(sample, sampled, stated, [])
+
+
+def _beyond_rivals(search: RuleSearch, named: JointFit | None, counts: Sequence[int]) -> JointFit | None:
+    """A sure fit in which a group takes more components than a flat matrix or blocks would let it.
+
+    No hypothesis of another form can then explain its variables, and trying them all takes long.
+    """
+    for components in (each for each in counts if each > MOST_IF_FLAT):
+        sized = _sized(search, components, ())
+        if named is not None and named.components == components:
+            fit = named
+        elif found := _sorted_far(sized):
+            fit = JointFit.of(sized, [found.source])
+        else:
+            continue
+        if _reach(fit.fit.match.permutation) > MOST_IF_FLAT and fit.errors.max() < margins.ROUNDING:
+            fit = fit.grown()
+            if fit.shows_switching and fit.is_sound:
+                return fit
+    return None
+
+
+def _sorted_far(search: RuleSearch) -> AxisHypothesis | None:
+    """The first leader by which sorting pays, and gives some rank to many components."""
+    for each in leaders(search.sampled, search.stated, search.least_sizes[0]):
+        if (order := paying_order(each, search.sample.chains)) is not None and _reach(order) > MOST_IF_FLAT:
+            return each
+    return None
+
+
+def _reach(permutation: np.ndarray) -> int:
+    """The most components that one group takes."""
+    return max(len(np.unique(column)) for column in permutation.T)
+
+
+def _long_lengths(problem: Problem, subjects: Sequence[Subject]) -> list[int]:
+    """Those that `component_counts` leaves out. A named one has been tried already."""
+    lengths = {length for each in subjects for length in each.shape} - {problem.mixture.components}
+    return sorted(length for length in lengths if MOST_COMPONENTS < length <= LONGEST_AXIS)
+
+
+def _long_search(problem: Problem, length: int) -> RuleSearch:
+    stated, subjects = _subjects(problem)
+    return _search(problem, stated, [each for each in subjects if length in each.shape], length)
+
+
+def _along_long_vector(problem: Problem, search: RuleSearch) -> JointFit | None:
+    """The sample has vectors whole, so a long one that plainly switches need not wait for its factors."""
+    vectors = [each.subject for each in search.sampled if len(each.subject.shape) == 1]
+    for length in _long_lengths(problem, vectors):
+        if _sorted_far(_sized(search, length, ())) and (
+            fit := _beyond_rivals(_long_search(problem, length), None, [length])
+        ):
+            return fit
+    return None
+
+
+def _along_long_axis(problem: Problem, rival: JointFit | None) -> JointFit | None:
+    """A fit with more components than are tried at first. A `rival` may have a factor of their number."""
+    subjects = _subjects(problem)[1]
+    if rival is not None:
+        subjects = [each for each in subjects if each.name in _at_fault(rival)]
+    for length in _long_lengths(problem, subjects):
+        search = _long_search(problem, length)
+        hypotheses = leaders(search.sampled, search.stated, Size(length))
+        if all(paying_order(each, search.sample.chains) is None for each in hypotheses):
+            continue
+        best = _beyond_rivals(search, None, [length]) or _best_fit(search, [length], ())
+        if best is not None and (rival is None or _followers(best) - _at_fault(best) >= _at_fault(rival)):
+            return best
+    return None
+
+
+def _at_fault(fit: JointFit) -> set[str]:
+    """The variables that move, and then fail the proof."""
+    return {each.subject.name for each in map(fit.search.proved, fit.followers) if each.fault}
 
 
 def _sample(problem: Problem, most: int) -> Sample:

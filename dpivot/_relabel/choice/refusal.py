@@ -9,6 +9,7 @@ import numpy as np
 from dpivot import _margins as margins
 from dpivot._chain.sampling import evenly
 from dpivot._errors import InputError, listing
+from dpivot._relabel.by_parameters.leaders import LONGEST_AXIS
 from dpivot._relabel.choice.doubts import with_faults
 from dpivot._relabel.choice.fault_messages import HOW_TO_STATE, remedy_for
 from dpivot._relabel.choice.findings import unexamined
@@ -61,6 +62,12 @@ def refusal(problem: Problem, search: RuleSearch, of_modes: RunWarning | None = 
     for name, reason in unexamined([problem], search, search.decisions).items():
         by_reason[reason].append(name)
     reasons += [f"Not examined: {listing(names)} ({reason})." for reason, names in by_reason.items()]
+    faulty = [each.subject for each in search.decisions if each.fault]
+    if long := [each.name for each in faulty if max(each.shape, default=0) > LONGEST_AXIS and by_symmetry]:
+        reasons.append(
+            f"An axis of over {LONGEST_AXIS} entries, as in {listing(long)}, is taken for components only if "
+            "it is named."
+        )
 
     sampled = f" in {len(draws):,} draws from all over the chain" if problem.draws > len(draws) else ""
     opening = (

@@ -207,8 +207,11 @@ def _columns_to_keep(request: Request, components: int) -> np.ndarray:
     counts, variance = _cut(variable.shape, components), np.zeros(variable.shape)
     if variable.dtype.kind in NUMBERS:
         few = evenly(len(draws), max(2, min(8, BATCH_BYTES // variable.draw_bytes)))
-        with np.errstate(invalid="ignore", over="ignore"):
-            variance = np.nan_to_num(read_at(variable, draws[few]).var(axis=0, dtype=np.float64), posinf=0)
+        values, flat = read_at(variable, draws[few]).reshape(len(few), -1), variance.reshape(-1)
+        for first in range(0, len(flat), SUBJECT_VALUES):  # a draw may take most of the memory
+            part = slice(first, first + SUBJECT_VALUES)
+            with np.errstate(invalid="ignore", over="ignore"):
+                flat[part] = np.nan_to_num(values[:, part].var(axis=0, dtype=np.float64), posinf=0)
     entries = [np.arange(count) for count in counts]
     for axis, count in enumerate(counts):
         if count < variable.shape[axis]:
