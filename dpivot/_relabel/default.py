@@ -7,11 +7,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from dpivot._chain.sampling import evenly
 from dpivot._chain.trace import Constant
 from dpivot._engine.outline import Pass
 from dpivot._engine.selection import fetch
 from dpivot._errors import InputError
 from dpivot._formatting import counted, percent
+from dpivot._kernels.pivots import kept_with_each
 from dpivot._options import MethodOptions, is_given
 from dpivot._relabel.counts import count_draws
 from dpivot._relabel.fixed import with_fixed_groups
@@ -19,12 +21,14 @@ from dpivot._relabel.keep_all import ASSIGNING_PASSES
 from dpivot._relabel.label_windows import LEARNING, label_windows
 from dpivot._relabel.method import Method, Setting
 from dpivot._relabel.open_groups import auto
+from dpivot._relabel.open_groups.counting import count_in_sample
 from dpivot._relabel.open_groups.spare import has_spare_components
 from dpivot._relabel.outcome import Outcome
 from dpivot._relabel.problem import Problem
 from dpivot._relabel.relabelling import GROUP_DIMS, Relabelling, Status
 
 WHEN = "the pivots would keep under half of the draws"
+SAMPLED_DRAWS = 256
 PAPER = "`--method pivotal` gives the paper's result."
 
 
@@ -40,9 +44,8 @@ def default_passes(setting: Setting) -> list[Pass]:
 
 def by_default(problem: Problem, keep_all: bool, by_pivots: Callable[[], Outcome]) -> Outcome:
     """The pivots' outcome if they keep half the draws. Else that of ``--groups auto`` or ``--keep-all``."""
-    most = int(problem.census.histogram.max())
-    is_hopeless = 2 * most < problem.draws
-    if is_hopeless and (found := _among_spare(problem, keep_all, f"at most {percent(most, problem.draws)}")):
+    foreseen = _few_foreseen(problem)
+    if foreseen and (found := _among_spare(problem, keep_all, foreseen)):
         return found
     outcome = by_pivots()
     labelled = (
@@ -51,9 +54,39 @@ def by_default(problem: Problem, keep_all: bool, by_pivots: Callable[[], Outcome
     if 2 * labelled >= problem.draws:
         return outcome
     kept = f"only {percent(labelled, problem.draws)}"
-    if not is_hopeless and (found := _among_spare(problem, keep_all, kept)):
+    if not foreseen and (found := _among_spare(problem, keep_all, kept)):
         return found
     return outcome if keep_all else _with_all_draws(outcome, kept)
+
+
+def _few_foreseen(problem: Problem) -> str | None:
+    """The share of the draws that pivots would keep, in words, if it is plainly under half before any search.
+
+    They keep no draw with an unusual number of components. Among spare ones, a sample shows the rest.
+    """
+    census = problem.census
+    if 2 * (most := int(census.histogram.max())) < problem.draws:
+        return f"at most {percent(most, problem.draws)}"
+    if problem.mixture.fixed or not has_spare_components(problem):
+        return None
+    labels, groups = label_windows(problem)[1], census.groups(None)
+    labels = labels[evenly(len(labels), SAMPLED_DRAWS)]
+    is_usual = np.array([len(np.unique(draw)) == groups for draw in labels])
+    kept = _most_apart(labels[is_usual][:, count_in_sample(problem).units], groups)
+    # Half of one half leaves room for the error of so small a sample.
+    return f"about {percent(kept, len(labels))}" if 4 * kept < len(labels) else None
+
+
+def _most_apart(labels: np.ndarray, groups: int) -> int:
+    """In how many of these draws so many units are all apart, if any units may be chosen, one by one."""
+    by_unit, units = np.ascontiguousarray(labels.T), np.arange(labels.shape[1])
+    pivots = units[:0]
+    # The second round chooses each again, since the first ones were chosen blindly.
+    for _ in range(2 * groups):
+        others = pivots[1:] if len(pivots) == groups else pivots
+        kept = kept_with_each(by_unit, others, units)
+        pivots = np.append(others, kept.argmax())
+    return int(kept.max())
 
 
 def _among_spare(problem: Problem, keep_all: bool, kept: str) -> Outcome | None:

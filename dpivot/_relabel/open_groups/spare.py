@@ -7,9 +7,12 @@ import numpy as np
 from dpivot import _margins as margins
 from dpivot._chain.sampling import evenly
 from dpivot._relabel.label_windows import label_windows
-from dpivot._relabel.open_groups.counting import MOST_DRAWS, Count, count_in_sample
+from dpivot._relabel.open_groups.counting import Count, count_in_sample
 from dpivot._relabel.open_groups.sharing import least_size
 from dpivot._relabel.problem import Problem
+
+# The sizes of the components are taken from so many draws.
+SIZED_DRAWS = 64
 
 
 def has_spare_components(problem: Problem) -> bool:
@@ -19,7 +22,7 @@ def has_spare_components(problem: Problem) -> bool:
     cannot tell them from real groups.
     """
     labels, least = label_windows(problem)[1], least_size(problem.census.units)
-    sizes = [np.unique(draw, return_counts=True)[1] for draw in labels[evenly(len(labels), MOST_DRAWS)]]
+    sizes = [np.unique(draw, return_counts=True)[1] for draw in labels[evenly(len(labels), SIZED_DRAWS)]]
     occupied, tiny = np.mean([(len(each), int(np.sum(each < least))) for each in sizes], axis=0)
     varies = problem.census.histogram.max() <= (1 - margins.PASSING_SHARE) * problem.draws
     if not varies and tiny < margins.PASSING_SHARE * occupied:

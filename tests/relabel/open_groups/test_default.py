@@ -84,3 +84,20 @@ def test_a_count_in_doubt_names_the_other():
 def test_a_sample_of_the_units_estimates_the_sizes():
     count = count_groups(noisy_labels([9000, 3000, 200], 0.01, draws=20)[0], seed=0)
     np.testing.assert_allclose(np.sort(count.sizes), [200, 3000, 9000], rtol=0.3)
+
+
+@pytest.mark.parametrize(
+    ("name", "groups"), [("overfitted", 4), ("dirichlet_process", 4), ("dirichlet_process_large", 6)]
+)
+def test_no_pivots_are_searched_in_vain(chains, name, groups):
+    titles = set()
+    result = dpivot.relabel(
+        chains.parent / "models" / f"{name}.nc", progress=lambda title, *_: titles.add(title)
+    )
+    assert (result.info["groups"], result.kept_fraction) == (groups, 1)
+    assert "Sharing out components" in titles and "Following pivots" not in titles
+
+
+def test_pivots_that_keep_half_stand_among_spare_components(chains):
+    path = chains.parent / "models" / "sparse.nc"
+    assert dpivot.relabel(path).relabelling.equals(dpivot.relabel(path, method="pivotal").relabelling)
