@@ -68,3 +68,10 @@ RUNS_APART = (0.05, 0.25)
 
 # Shares sum to one within this, since text files may have as few as three decimals.
 ROUNDING = 5e-3
+
+# ---- Whether the second axis of a lone array counts the walkers of an ensemble.
+
+# The share of the squared distance between rows that may remain once each is sorted, or within one over time.
+WALKERS_ALIKE = 0.1
+# The least F ratio of steps against rows. It is 1 for independent samples, and autocorrelation lowers it.
+WALKERS_F = 0.02

@@ -38,6 +38,7 @@ class ReadOptions:
     segments: bool = False
     complete_draws: bool = False
     trust_fill: bool = False
+    within: str | None = None
     transpose: bool = False
     encoding: str | None = None
     scratch: str | None = None
@@ -146,6 +147,8 @@ def check_options(**given: Any) -> None:
             require_choice(flag, value, get_args(CHOICES[name]))
         elif name in VARIABLE_NAMES and not isinstance(value, str):
             raise InputError(f"`--{flag}` is a {type(value).__name__}. Give the name of one variable.")
+        elif name == "within" and not isinstance(value, str):
+            raise InputError(f"`--within` is a {type(value).__name__}. Give one path, like fit/samples.")
         elif name == "z" and not (
             isinstance(value, Sequence) and all(isinstance(each, str) for each in value)
         ):

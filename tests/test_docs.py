@@ -68,6 +68,19 @@ def test_the_guide_to_factor_models_holds_for_the_real_sampler(tmp_path):
     assert table["sd"].max() < 0.1 and result.diagnostics().states["scores"] == "aligned"
 
 
+@pytest.mark.slow
+def test_the_guide_to_emcee_holds_for_the_real_sampler(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    exec(next(BLOCK.finditer((DOCS / "guides" / "emcee.md").read_text("utf-8")))["code"], names)
+    for given, burn_in in (("fit.h5", 50), (names["sampler"].get_chain(discard=50), 0)):
+        draws = dpivot.relabel(given, burn_in=burn_in).posterior["p"].values
+        peaks = draws[:, :9].mean(axis=0).reshape(3, 3)
+        found = [*peaks[peaks[:, 1].argsort()].flat, draws[:, 9].mean()]
+        assert found == pytest.approx(names["truth"], abs=0.1)
+        assert len(draws) == 40 * 200 and draws.std(axis=0).max() < 0.1
+
+
 @pytest.mark.parametrize("name", reference.PAGES)
 def test_the_reference_is_current(name, require_current):
     require_current(DOCS / "reference" / name, reference.PAGES[name]())

@@ -21,6 +21,7 @@ READERS_OPTIONS = {
     "first_label",
     "complete_draws",
     "trust_fill",
+    "within",
     "transpose",
     "encoding",
     "scratch",
@@ -77,6 +78,7 @@ def open_chain(
     complete_draws: bool | None = None,
     transpose: bool | None = None,
     trust_fill: bool | None = None,
+    within: str | None = None,
     encoding: str | None = None,
     scratch: PathLike | None = None,
     storage_options: Mapping[str, Any] | None = None,
@@ -120,6 +122,8 @@ def open_chain(
         Read an input that has a column for each draw, not a row.
     trust_fill : bool, default False
         Read the absent chunks of a Zarr store as its fill value, instead of refusing it.
+    within : str, optional
+        The part of an HDF5, netCDF, Zarr or R file that holds the draws, like ``"fit/samples"``.
     encoding : str, optional
         The encoding of text files. Needed only if dpivot guesses wrongly.
     scratch : path, optional

@@ -34,6 +34,7 @@ def clusters(
     complete_draws: bool | None = None,
     transpose: bool | None = None,
     trust_fill: bool | None = None,
+    within: str | None = None,
     encoding: str | None = None,
     scratch: PathLike | None = None,
     storage_options: Mapping[str, Any] | None = None,

@@ -5,7 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Mapping, Sequence
 from copy import deepcopy
-from functools import cached_property, partial
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -22,7 +22,7 @@ from dpivot._errors import InputError, RelabellingWarning, RunError
 from dpivot._options import RunOptions, as_list
 from dpivot._run.placing import engine_for
 from dpivot._storage.location import Location
-from dpivot._store.identity import hash_of, require_unchanged
+from dpivot._store.identity import hash_of
 from dpivot._store.output import claim
 from dpivot._store.read import Store, find_damage, open_record
 from dpivot._store.record import RELABELLING, Record
@@ -271,13 +271,10 @@ class Result:
         record, location = self._record, Location.of(path, storage_options)
         is_stored = record.info["complete"]
         run = hash_of([record.info["run"], "copy"]) if is_stored else record.info["run"]
-        last_check = partial(
-            require_unchanged, record.sources, None if is_stored else record.info["input"]["fingerprint"]
-        )
         with claim(location, run, overwrite, record.sources) as output:
             if not output.is_done:
                 with engine_for(RunOptions(), record.sources, output) as engine:
-                    write_result(record, output, engine, last_check)
+                    write_result(record, output, engine, record.last_check)
         return self._same_draws(open_record(location))
 
     def _checks(self, engine: Engine | None = None, of_run: Sequence[str] = ()) -> Checked:

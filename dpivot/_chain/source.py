@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -13,6 +13,10 @@ from dpivot._storage.location import Location
 
 # The format of replicate runs of an admixture program, and their only variable.
 REPLICATE_RUNS, RUN_SHARES = "replicate runs", "q"
+
+
+def no_check() -> None:
+    """The last check of draws that cannot change."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +32,8 @@ class Source:
         What the readers left out or assumed, and what they doubt.
     locations, fingerprint
         The files that were read, and a digest that changes when one does. It is None for input in memory.
+    last_check
+        Raises if the draws have changed since they were opened.
     driver_only
         Whether some variables lie in this machine's memory or temporary folder.
     first_label
@@ -45,6 +51,7 @@ class Source:
     warnings: tuple[str, ...] = ()
     locations: tuple[Location, ...] = ()
     fingerprint: str | None = None
+    last_check: Callable[[], None] = no_check
     driver_only: bool = False
     first_label: int | None = None
     chosen: tuple[int, ...] | None = None

@@ -58,7 +58,8 @@ class Reading:
     `constants` and `attrs` are by section. `first_label` is what the format suggests; a label 0 overrules it.
     `notes` tell the user what was left out or assumed. `warnings` say that the result may be wrong, and are
     shown even in a quiet run. `locations` are the files that were read, and `driver_only` says that the
-    variables lie in this machine's memory or temporary folder.
+    variables lie in this machine's memory or temporary folder. Where the reader had to guess which arrays are
+    the draws, `contents` has the shapes of all arrays in the file, by their paths.
     """
 
     traces: list[Trace]
@@ -70,3 +71,4 @@ class Reading:
     locations: tuple[Location, ...] = ()
     driver_only: bool = False
     warnings: tuple[str, ...] = ()
+    contents: Mapping[str, tuple[int, ...]] = field(default_factory=dict)

@@ -93,6 +93,9 @@ FILES = Section(
         "trust_fill": Flag(
             bool, None, "Read the absent chunks of a Zarr store as its fill value, instead of refusing it."
         ),
+        "within": Flag(
+            str, "PATH", "The part of an HDF5, netCDF, Zarr or R file that holds the draws, like fit/samples."
+        ),
         "encoding": Flag(
             str, "NAME", "The encoding of text files, like shift_jis. Needed only if dpivot guesses wrongly."
         ),

@@ -51,6 +51,8 @@ def glance(place: Location) -> str | None:
         seen = list(itertools.islice(filter(None, ((place / name).read() for name in _METADATA)), 1))
         with suppress(CannotList):
             seen += place.children()
+    if seen and place.may_grow:  # no two looks at it need be alike
+        return "there"
     return hashlib.sha256(repr(seen).encode()).hexdigest() if seen else None
 
 

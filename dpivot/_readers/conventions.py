@@ -29,7 +29,11 @@ def decoded(name: str, array: Any, attrs: Mapping[str, Any]) -> tuple[Any, dict[
     """
     kind, rest = array.dtype.kind, {key: value for key, value in attrs.items() if key not in _ENCODING}
     if kind in "OUST":
-        return mapped(array, partial(_as_text, str(attrs.get("_Encoding", "utf-8"))), object), rest
+        try:
+            b"0".decode(text_encoding := str(attrs.get("_Encoding", "utf-8")), errors="replace")
+        except (LookupError, ValueError):
+            raise InputError(f"The _Encoding of {name} is not known. Save its text as UTF-8.") from None
+        return mapped(array, partial(_as_text, text_encoding), object), rest
     if kind in "mM":
         units = "nanoseconds since 1970-01-01" if kind == "M" else "nanoseconds"
         return mapped(array, _as_nanoseconds, np.int64), rest | {"units": units}

@@ -44,7 +44,8 @@ def _coordinate(posterior: Posterior, name: str, dim: str) -> Stored | None:
     named = posterior.arrays.get(name)
     if named is None or named.dims != (dim,) or (array := decoded(name, named.array, named.attrs)[0]) is None:
         return None
-    piece = Piece(array, range(array.shape[0]), chunk=max(1, named.chunks[0]) if named.chunks else 1)
+    length = min(array.shape[0], posterior.lengths[posterior.lead.index(dim)])
+    piece = Piece(array, range(length), chunk=max(1, named.chunks[0]) if named.chunks else 1)
     return Stored(dims=(), shape=(), dtype=array.dtype.newbyteorder("="), pieces=(piece,))
 
 

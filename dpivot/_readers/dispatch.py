@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import hashlib
-import json
 import os
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,23 +15,26 @@ from dpivot._chain.names import USUAL_NAME
 from dpivot._chain.trace import Reading
 from dpivot._errors import InputError
 from dpivot._options import ReadOptions
+from dpivot._readers import fingerprints
+from dpivot._readers.blank_draws import without_blank_ends
+from dpivot._readers.fingerprints import Stamps, stamps_of
+from dpivot._readers.parts import has_no_parts, require_main_content
 from dpivot._readers.registry import reader_of
 from dpivot._storage import hierarchy
 from dpivot._storage.location import Location
-from dpivot._storage.remote import CannotList
-
-Stamps = Mapping[str, str] | None
 
 
 @dataclass(frozen=True)
 class Inputs:
     """`fingerprint` changes when a file does.
 
-    It is None where that cannot be known, as for objects in memory.
+    It is None where that cannot be known, as for objects in memory. `last_check` raises if the draws have
+    changed since they were opened.
     """
 
     readings: list[Reading]
     fingerprint: str | None
+    last_check: Callable[[], None]
 
 
 def read_inputs(source: Any, options: ReadOptions) -> Inputs:
@@ -44,7 +46,7 @@ def read_inputs(source: Any, options: ReadOptions) -> Inputs:
         if not isinstance(item, str | os.PathLike | Location):
             readings.append(_read_object(item, options))
             continue
-        location = Location.of(item, options.storage_options)
+        location = replace(Location.of(item, options.storage_options), may_grow=options.complete_draws)
         if location in stamps:
             raise InputError(f"{location} is given twice. Give each input once.")
         stamps[location] = stamps_of(location)
@@ -55,11 +57,23 @@ def read_inputs(source: Any, options: ReadOptions) -> Inputs:
     if texts:
         from dpivot._readers.text_inputs import read_text_inputs
 
+        if options.within:
+            raise has_no_parts(str(texts[0]))
         readings += read_text_inputs(texts, options)
-    if not all(reading.locations for reading in readings):
-        return Inputs(readings, None)
-    files = dict.fromkeys(location for reading in readings for location in reading.locations)
-    return Inputs(readings, _digest([stamps[file] if file in stamps else stamps_of(file) for file in files]))
+    readings = [without_blank_ends(require_main_content(each, options), options) for each in readings]
+    files = list(dict.fromkeys(location for reading in readings for location in reading.locations))
+    fingerprint = None
+    if all(reading.locations for reading in readings):
+        fingerprint = fingerprints.digest(
+            [stamps[each] if each in stamps else stamps_of(each) for each in files]
+        )
+    if not options.complete_draws:
+        return Inputs(readings, fingerprint, partial(fingerprints.require_unchanged, files, fingerprint))
+    # The files may grow. Text has been copied; of the others, the draws that were taken must stay.
+    in_place = [each for each in readings if each.locations and not each.driver_only]
+    traces = [trace for reading in in_place for trace in reading.traces if len(trace)]
+    last_check = partial(fingerprints.require_same_draws, traces, fingerprints.last_draws(traces))
+    return Inputs(readings, fingerprint, last_check)
 
 
 def _items(source: Any, options: ReadOptions) -> list[Any]:
@@ -86,6 +100,9 @@ def _is_draw(item: Any, options: ReadOptions) -> bool:
 
 
 def _read_object(item: Any, options: ReadOptions) -> Reading:
+    zarr = sys.modules.get("zarr")
+    if options.within and not (zarr and isinstance(item, zarr.Group)):
+        raise has_no_parts(f"the {type(item).__name__}")
     if hasattr(item, "to_csv"):
         from dpivot._readers.text_inputs import read_frame
 
@@ -108,7 +125,7 @@ def _path_of(item: Any) -> Any:
 def _read_binary(location: Location, stamps: Stamps, options: ReadOptions) -> Reading | None:
     """None for text: a file that no reader claims, or a folder that is no Zarr store."""
     if stamps is not None and "" in stamps:
-        read = reader_of(location)
+        read = reader_of(location, options)
         return None if read is None else read(location, options)
     store = hierarchy.consolidated(location) if stamps is None else hierarchy.listed(location, stamps)
     if store is not None and (store.arrays or store.groups):
@@ -123,25 +140,3 @@ def _read_binary(location: Location, stamps: Stamps, options: ReadOptions) -> Re
     if not stamps and not (location.is_local and os.path.exists(location.url)):
         raise InputError(f"There is no file or store {location}. Check the path.")
     return None
-
-
-def stamps_of(location: Location) -> Stamps:
-    """The stamp of a file, under the name ""; or those of the files in a folder, if they can be listed."""
-    if (stamp := location.stamp()) is not None:
-        return {"": stamp}
-    try:
-        return location.files()
-    except CannotList:
-        return None
-
-
-def fingerprint_of(locations: Iterable[Location]) -> str | None:
-    return _digest([stamps_of(location) for location in locations])
-
-
-def _digest(stamps: list[Stamps]) -> str | None:
-    return (
-        None
-        if None in stamps
-        else hashlib.sha256(json.dumps(stamps, sort_keys=True).encode()).hexdigest()[:32]
-    )

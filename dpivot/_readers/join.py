@@ -58,6 +58,7 @@ def join(inputs: Inputs, options: ReadOptions) -> Source:
         warnings=tuple(dict.fromkeys(warning for reading in readings for warning in reading.warnings)),
         locations=tuple(dict.fromkeys(location for reading in readings for location in reading.locations)),
         fingerprint=inputs.fingerprint,
+        last_check=inputs.last_check,
         driver_only=any(reading.driver_only for reading in readings),
         first_label=hints.pop() if len(hints) == 1 else None,
         chosen=tuple(positions),

@@ -55,5 +55,5 @@ def numbering_note(variable: str, numbers: Mapping[str, int]) -> str:
 
 def natural_order(name: str) -> tuple[list[str | int], str]:
     """Puts "g2" before "g10"."""
-    parts = re.split(r"(\d+)", name.casefold())
+    parts = re.split(r"(\d{1,100})", name.casefold())
     return [int(part) if position % 2 else part for position, part in enumerate(parts)], name

@@ -19,6 +19,7 @@ from dpivot._options import ReadOptions
 from dpivot._readers.conventions import is_packed
 from dpivot._readers.named_dims import NamedArray, find_posterior, is_wanted
 from dpivot._readers.netcdf_gaps import check_fills, default_fill
+from dpivot._readers.plain_arrays import holds_labels
 from dpivot._readers.traces import first_label_of, reading_of
 from dpivot._readers.views import Index, mapped
 from dpivot._readers.zarr_gaps import Listing, check_chunks
@@ -127,7 +128,8 @@ def _datasets(source: Any, options: ReadOptions) -> dict[str, Any]:
             raise InputError(f"Only some draws have {min(odd)}. Give every draw the same variables.")
         return {"": {key: [draw[key] for draw in source] for key in source[0]}}
     if (hasattr(source, "shape") and hasattr(source, "dtype")) or isinstance(source, list | tuple):
-        return {"": {name: source}}
+        is_parameters = isinstance(source, np.ndarray) and source.dtype.kind == "f" and source.ndim in (2, 3)
+        return {"": {"p" if is_parameters and not options.z and not holds_labels(source) else name: source}}
     raise InputError(
         f"A {type(source).__name__} is not a chain. Give a path or URL, a list of them, an xarray Dataset or "
         "DataTree, an InferenceData, a dictionary of arrays, or an array of labels."

@@ -18,6 +18,7 @@ from dpivot._errors import InputError, listing
 from dpivot._options import ReadOptions
 from dpivot._readers.conventions import decoded
 from dpivot._readers.gaps import Gap
+from dpivot._readers.parts import Contents, how_to_choose
 from dpivot._readers.plain_arrays import find_draw_axes
 from dpivot._readers.sample_dims import lead_dims
 
@@ -61,6 +62,7 @@ class Posterior:
     gaps: tuple[Gap, ...] = ()
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    contents: Contents = field(default_factory=dict)
 
     def draw_axes(self, name: str) -> tuple[int, ...]:
         """The positions of `lead` in a variable; nothing for a coordinate, or an array without draws."""
@@ -82,8 +84,13 @@ def is_wanted(title: str) -> bool:
     return not is_other and title not in ("relabelling", "before")
 
 
-def find_posterior(sections: Mapping[str, Section], source: str, options: ReadOptions) -> Posterior:
-    """The section called ``posterior``, or else the root, whose name is "", or else the only other."""
+def find_posterior(
+    sections: Mapping[str, Section], source: str, options: ReadOptions, contents: Contents | None = None
+) -> Posterior:
+    """The section called ``posterior``, or else the root, whose name is "", or else the only other.
+
+    `contents` are all the arrays of a file whose parts can be chosen.
+    """
     root = sections.get("", {})
     root_variables = [name for name in root if name not in _coordinates(root)]
     left_out = [title for title in sections if not is_wanted(title)]
@@ -96,9 +103,10 @@ def find_posterior(sections: Mapping[str, Section], source: str, options: ReadOp
     elif len(others) == 1:
         title, arrays = others[0], dict(sections[others[0]])
     else:
+        remedy = "Give the draws in a group called posterior, or at the top."
         raise InputError(
-            f"{source} has no posterior draws (its sections: {listing(filter(None, sections))}). Save the "
-            "draws in a group called posterior, or at the top."
+            f"{source} has no posterior draws (its sections: {listing(filter(None, sections))}). "
+            f"{how_to_choose(contents) if contents else remedy}"
         )
     shapes = {name: (named.dims, named.array.shape) for name, named in arrays.items() if named.dims}
     if lead := lead_dims(shapes):
@@ -107,9 +115,12 @@ def find_posterior(sections: Mapping[str, Section], source: str, options: ReadOp
                 f"{source} names its dimensions, and {lead[-1]} counts the draws. Leave out `--transpose`, "
                 "or rename the dimensions."
             )
-        posterior = _by_names(arrays, lead, source, title)
+        posterior = _by_names(arrays, lead, source, title, options)
     else:
         posterior = _by_shapes(arrays, source, title, options)
+        if title != POSTERIOR:
+            own = {name: named.array.shape for name, named in arrays.items()}
+            posterior = replace(posterior, contents=contents or own)
     if 0 in posterior.lengths:
         raise no_draws(source)
     # Names like _sampling_state are a program's own affair.
@@ -131,12 +142,17 @@ def _coordinates(section: Section) -> dict[str, NamedArray]:
     return {name: named for name, named in section.items() if named.is_coordinate or named.dims == (name,)}
 
 
-def _by_names(arrays: Section, lead: tuple[str, ...], source: str, title: str) -> Posterior:
+def _by_names(
+    arrays: Section, lead: tuple[str, ...], source: str, title: str, options: ReadOptions
+) -> Posterior:
     sizes = {
         dim: size
         for named in arrays.values()
         for dim, size in zip(named.dims, named.array.shape, strict=False)
     }
+    if options.complete_draws:  # a sampler appends to one variable after another
+        drawn = [named for named in arrays.values() if lead[-1] in named.dims]
+        sizes[lead[-1]] = min(named.array.shape[named.dims.index(lead[-1])] for named in drawn)
     lengths, coordinates, result = tuple(sizes[dim] for dim in lead), _coordinates(arrays), {}
     for name, named in arrays.items():
         shape = named.array.shape
@@ -170,7 +186,9 @@ def _by_shapes(arrays: Section, source: str, title: str, options: ReadOptions) -
                 if len(variables) == count - len(lead) == 1
                 else list(default_dims(name, count - len(lead)))
             )
-            dims = [*rest, *lead[::-1]] if axes.are_last else [*lead, *rest]
+            dims = list(rest)
+            for axis, dim in sorted(zip(positions, lead, strict=True)):
+                dims.insert(axis, dim)
         result[name] = replace(named, dims=tuple(dims))
     return Posterior(
         source, title, result, lead, axes.lengths, axes.are_last, notes=axes.notes, warnings=axes.warnings

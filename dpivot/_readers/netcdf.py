@@ -3,22 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
-from importlib import import_module
-from math import prod
 from typing import Any
 
 import h5netcdf
 import h5py
 import numpy as np
 
-from dpivot._chain.trace import Reading, Trace
+from dpivot._chain.trace import POSTERIOR, Reading, Trace
 from dpivot._chain.variable import Stored
 from dpivot._errors import InputError
 from dpivot._options import ReadOptions
+from dpivot._readers.ensembles import backend_sections, is_backend
 from dpivot._readers.gaps import EVERY_CHAIN, Gap, gaps_of_chunks
+from dpivot._readers.hdf5 import Dataset, File, contents_of, require_targets
 from dpivot._readers.named_dims import (
     NamedArray,
     Posterior,
@@ -29,64 +28,37 @@ from dpivot._readers.named_dims import (
     mark_coordinates,
 )
 from dpivot._readers.netcdf_gaps import check_fills, default_fill, masking, unwritten_cause
+from dpivot._readers.parts import how_to_choose, no_such_part
+from dpivot._readers.storable_names import safe_name
 from dpivot._readers.traces import reading_of
-from dpivot._readers.views import Index, mapped_variable
+from dpivot._readers.views import mapped_variable
 from dpivot._storage.location import Location
 
 
-@dataclass(frozen=True, eq=False)
-class _Dataset:
-    """Opens the file for each read, so that it can be sent to a worker and holds no lock.
-
-    Along an unlimited dimension, `shape` may be longer than what was written; the rest reads as `fill`.
-    `stored` says of each chunk whether it is there, and is None if all are.
-    """
-
-    location: Location
-    path: str
-    shape: tuple[int, ...]
-    dtype: np.dtype[Any]
-    chunk_bytes: int
-    written_shape: tuple[int, ...]
-    fill: Any
-    stored: np.ndarray | None
-    needs_plugin: bool
-
-    def __getitem__(self, index: Index) -> np.ndarray:
-        if self.needs_plugin:
-            import_module("hdf5plugin")
-        with self.location.open() as stream:
-            try:
-                with h5py.File(stream, "r") as file:
-                    return self._read(file[self.path], index)
-            except (OSError, KeyError) as error:
-                raise _damaged(self.location, error) from None
-
-    def _read(self, dataset: h5py.Dataset, index: Index) -> np.ndarray:
-        if self.shape == self.written_shape:
-            return np.asarray(dataset[index])
-        values = np.full(np.broadcast_to(0, self.shape)[index].shape, self.fill, self.dtype)
-        with suppress(IndexError):  # a chain that was never begun
-            part = np.asarray(dataset[index])
-            values[tuple(map(slice, part.shape))] = part
-        return values
-
-
 def read_netcdf(location: Location, options: ReadOptions) -> Reading:
-    sections: dict[str, dict[str, NamedArray]] = {}
-    attrs = {}
-    with location.open() as stream:
-        try:
-            with h5py.File(stream, "r") as raw, h5netcdf.File(raw, "r", phony_dims="access") as file:
-                for title, group in {"": file, **{name: file[name] for name in file.groups}}.items():
-                    attrs[title] = dict(group.attrs)
-                    sections[title] = _arrays(location, raw, group) if is_wanted(title) else {}
-                    sections |= {f"{title}/{name}": {} for name in group.groups if title and is_wanted(title)}
-        except InputError:
-            raise
-        except (OSError, KeyError, ValueError, RuntimeError) as error:
-            raise _damaged(location, error) from None
-    posterior = find_posterior(sections, str(location), options)
+    file = File.of(location)
+    return file.read(partial(_read, file, options))
+
+
+def _read(file: File, options: ReadOptions, opened: h5py.File) -> Reading:
+    source, path = str(file.location), (options.within or "").strip("/")
+    contents = contents_of(opened)
+    if (top := opened.get(path or "/")) is None:
+        raise no_such_part(source, path, contents)
+    backends = [path] if is_backend(top) else []
+    if isinstance(top, h5py.Group) and not backends and POSTERIOR not in top:
+        backends = [f"{path}/{name}".lstrip("/") for name, node in top.items() if is_backend(node)]
+    if len(backends) > 1:
+        raise InputError(f"{source} holds several runs of a sampler. {how_to_choose(contents)}")
+    if backends:
+        sections, note = backend_sections(file, opened, backends[0])
+        reading = reading_of(find_posterior(sections, source, options), sections, {}, options, "HDF5 backend")
+        return replace(reading, notes=(note, *reading.notes))
+
+    sections, attrs = _sections(file, opened, path)
+    arrays = [named.array for section in sections.values() for named in section.values()]
+    linked = [each for array in arrays if isinstance(array, Dataset) for each in array.linked]
+    posterior = find_posterior(sections, source, options, contents)
     fills = {name: _unwritten_value(named) for name, named in posterior.arrays.items()}
     posterior = check_fills(posterior if options.trust_fill else _with_gaps(posterior), fills, options)
     for section in sections.values():
@@ -96,71 +68,54 @@ def read_netcdf(location: Location, options: ReadOptions) -> Reading:
     reading = reading_of(posterior, sections, attrs, options, "netCDF")
     if posterior.draws_are_last:
         reading = replace(reading, traces=[_as_in_r(trace) for trace in reading.traces])
-    return reading
+    return replace(reading, locations=tuple(dict.fromkeys([file.location, *linked])))
 
 
-def _arrays(location: Location, raw: h5py.File, group: Any) -> dict[str, NamedArray]:
+def _sections(
+    file: File, opened: h5py.File, path: str
+) -> tuple[dict[str, dict[str, NamedArray]], dict[str, dict[str, Any]]]:
+    """The arrays and the attributes of a group and of those in it; or a dataset alone."""
+    require_targets(opened, file.location)
+    with h5netcdf.File(opened, "r", phony_dims="access") as root:
+
+        def group_at(path: str) -> Any:
+            require_targets(opened[path or "/"], file.location)
+            return root[path] if path else root
+
+        if isinstance(opened[path or "/"], h5py.Dataset):
+            above, _, name = path.rpartition("/")
+            arrays = _arrays(file, opened, above, group_at(above))
+            return {"": {safe_name(name): arrays[name]} if name in arrays else {}}, {}
+        sections: dict[str, dict[str, NamedArray]] = {}
+        attrs = {}
+        for title in ["", *group_at(path).groups]:
+            sections[title], inner = {}, f"{path}/{title}".strip("/")
+            attrs[title] = dict((group := group_at(inner)).attrs)
+            if is_wanted(title):
+                sections[title] = _arrays(file, opened, inner, group)
+                sections |= {f"{title}/{name}": {} for name in group.groups if title}
+        return sections, attrs
+
+
+def _arrays(file: File, opened: h5py.File, path: str, group: Any) -> dict[str, NamedArray]:
     arrays = {}
     for name, variable in group.variables.items():
-        dataset = raw[variable._h5path]
-        if dataset.shape is None:  # HDF5's mark of an empty value
+        # netCDF renames a variable that is called like a dimension, but is not its coordinate.
+        stored = next(each for each in (f"{path}/_nc4_non_coord_{name}", f"{path}/{name}") if each in opened)
+        if opened[stored].shape is None:  # HDF5's mark of an empty value
             continue
-        is_named = not any(dim.startswith("phony_dim_") for dim in variable.dimensions)
-        array = _Dataset(
-            location,
-            dataset.name,
-            shape=variable.shape if is_named else dataset.shape,
-            dtype=dataset.dtype,
-            chunk_bytes=prod(dataset.chunks or (0,)) * dataset.dtype.itemsize,
-            written_shape=dataset.shape,
-            fill=dataset.fillvalue if dataset.dtype.kind in "biuf" else None,
-            stored=_stored_chunks(dataset),
-            needs_plugin=_needs_plugin(location, dataset),
-        )
-        dims = tuple(variable.dimensions) if is_named else ()
-        arrays[name] = join_characters(NamedArray(array, dims, dict(variable.attrs), dataset.chunks))
+        array, dims = Dataset.of(file, opened, stored), tuple(variable.dimensions)
+        if any(dim.startswith("phony_dim_") for dim in dims) or len(dims) != len(array.shape):
+            dims = ()
+        else:
+            array = replace(array, shape=variable.shape)
+        arrays[name] = join_characters(NamedArray(array, dims, dict(variable.attrs), array.chunks))
     return mark_coordinates(arrays, group.attrs)
-
-
-def _stored_chunks(dataset: h5py.Dataset) -> np.ndarray | None:
-    """HDF5 stores every chunk that was written, so one that is absent never was."""
-    if not dataset.chunks:
-        is_stored = dataset.id.get_storage_size() > 0 or not dataset.size
-        return None if is_stored else np.zeros([1] * dataset.ndim, bool)
-    grid = [-(-length // step) for length, step in zip(dataset.shape, dataset.chunks, strict=True)]
-    if dataset.id.get_num_chunks() >= prod(grid):
-        return None
-    stored = np.zeros(grid, bool)
-
-    def note(chunk: Any) -> None:
-        stored[tuple(np.array(chunk.chunk_offset) // dataset.chunks)] = True
-
-    dataset.id.chunk_iter(note)
-    return stored
-
-
-def _needs_plugin(location: Location, dataset: h5py.Dataset) -> bool:
-    """h5py brings only the oldest compressions. Importing hdf5plugin adds Zstandard, Blosc and more."""
-    settings = dataset.id.get_create_plist()
-    filters = [settings.get_filter(number) for number in range(settings.get_nfilters())]
-    added = {code: name for code, _, _, name in filters if code >= 256 and code != h5py.h5z.FILTER_LZF}
-    has_plugin = False
-    if added:
-        with suppress(ImportError):
-            has_plugin = bool(import_module("hdf5plugin"))
-    for code, name in added.items():
-        if not h5py.h5z.filter_avail(code):
-            remedy = "Save" if has_plugin else "Install it with: pip install 'dpivot[hdf5]'. Or save"
-            raise InputError(
-                f"{location} is compressed with {name.decode(errors='replace').split(';')[0] or code}, which "
-                f"needs an HDF5 plugin. {remedy} the file with zlib, as nccopy -d 1 does."
-            )
-    return has_plugin
 
 
 def _unwritten_value(named: NamedArray) -> Any:
     """The fill value, if it is no marker of missing values and no draw would have it."""
-    fill = getattr(named.array, "fill", None) if isinstance(named.array, _Dataset) else None
+    fill = named.array.fill if isinstance(named.array, Dataset) else None
     if fill is None or "_FillValue" in named.attrs:
         return None
     return fill if fill < 0 or fill == default_fill(named.array.dtype, named.attrs) else None
@@ -171,7 +126,7 @@ def _with_gaps(posterior: Posterior) -> Posterior:
     gaps, arrays, notes = list[Gap](), dict(posterior.arrays), []
     for name, named in posterior.arrays.items():
         dataset, axes = named.array, posterior.draw_axes(name)
-        if not isinstance(dataset, _Dataset):
+        if not isinstance(dataset, Dataset):
             continue
         if not axes:
             if dataset.stored is not None and not dataset.stored.any():
@@ -220,7 +175,3 @@ def _unreversed(name: str, variable: Stored) -> Stored:
 
 def _reverse_and_reshape(shape: tuple[int, ...], block: np.ndarray) -> np.ndarray:
     return block.transpose(0, *range(block.ndim - 1, 0, -1)).reshape(len(block), *shape)
-
-
-def _damaged(location: Location, error: Exception) -> InputError:
-    return InputError(f"{location} is a damaged or unfinished netCDF file ({error}). Copy or save it again.")

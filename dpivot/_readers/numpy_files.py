@@ -77,11 +77,7 @@ def _single(
         if is_fortran and not file.is_local:
             stream.seek(0)
             array = replace(array, location=_unpack(stream, spool()), keeper=spool())
-    name = (
-        options.first_z
-        or options.probabilities
-        or ("z" if len(array.shape) == 2 or holds_labels(array) else "p")
-    )
+    name = options.first_z or options.probabilities or ("z" if holds_labels(array) else "p")
     return {name: array}
 
 

@@ -7,14 +7,18 @@ label switching. And some units are far less sure of their group than others, wh
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
+
+from dpivot import _margins as margins
+from dpivot._chain.sampling import evenly
 
 _STRETCHES, _STRETCH_ROWS, _STRETCH_CELLS = 8, 32, 1 << 19
 _MOST_COLUMNS, _FEWEST_LINES, _PAIRS = 256, 10, 64
 # How much better, in the adjusted Rand index, the lines must agree one way than the other.
 _MARGIN = 0.15
+_MOST_WALKERS = 4096
 
 
 def draws_lie_in(
@@ -30,6 +34,36 @@ def draws_lie_in(
     if _look_like_draws(labels.T, by_columns, by_rows):
         return "columns"
     return "rows" if by_rows > by_columns + _MARGIN else "either"
+
+
+def are_walkers(array: Any) -> bool:
+    """Whether an array is (step, walker, parameter), as emcee's ``get_chain()`` gives it.
+
+    Walkers sample one posterior, each under its own labelling. That sets them apart from the rows of a
+    matrix of parameters, such as loadings or the means of components. An ensemble in which all have one
+    labelling is not recognised, and has nothing to undo.
+    """
+    if len(array.shape) != 3 or array.dtype.kind != "f":
+        return False
+    steps, walkers, parameters = array.shape
+    # emcee demands twice as many walkers as parameters.
+    if parameters < 2 or not 2 * parameters <= walkers <= _MOST_WALKERS or steps < 2 * _FEWEST_LINES:
+        return False
+    later = (steps // 2 + evenly(steps - steps // 2, _STRETCH_ROWS)).tolist()
+    rows = np.concatenate([array[slice(step, step + 1),] for step in later], dtype=float)
+    if not np.isfinite(rows).all():
+        return False
+    if np.allclose(rows.sum(axis=2), 1, atol=0.01) or np.allclose(np.logaddexp.reduce(rows, 2), 0, atol=0.01):
+        return False  # class probabilities, or their logs
+    ordered = np.sort(rows)
+    # Rows lie far apart, but sorting their entries makes them alike.
+    apart, left = (((each - each[:, :1]) ** 2).mean(axis=(0, 2)).max() for each in (rows, ordered))
+    # The differences that remain are chance, so the mean of the rows varies as a sample's does (an F ratio).
+    between, within = walkers * ordered.mean(axis=1).var(axis=0), ordered.var(axis=1).mean(axis=0)
+    are_samples = (between > margins.WALKERS_F * within).all()
+    # Most keep their labelling, whereas the columns of a matrix switch in all rows at once.
+    wandering = rows.var(axis=0).mean(axis=1)
+    return bool(are_samples and max(left, np.median(wandering)) < margins.WALKERS_ALIKE * apart)
 
 
 def other_way_warning(source: str, shape: tuple[int, ...]) -> str:

@@ -16,7 +16,7 @@ from dpivot._chain.variable import Piece, Stored
 from dpivot._errors import InputError, listing
 from dpivot._options import ReadOptions
 from dpivot._readers.conventions import decoded
-from dpivot._readers.orientation import draws_lie_in, other_way_warning
+from dpivot._readers.orientation import are_walkers, draws_lie_in, other_way_warning
 from dpivot._readers.sample_dims import MOST_CHAINS
 from dpivot._readers.text.names import section_of
 from dpivot._readers.views import transposed
@@ -26,18 +26,21 @@ from dpivot._readers.views import transposed
 class DrawAxes:
     """`lengths` are those of (chain, draw) or (draw,). They are the first axes of every array with draws.
 
-    With `are_last` they are the last ones, in reverse order.
+    With `are_last` they are the last ones, in reverse order. With `are_walkers` they are the first two, but
+    the draws come before the chains.
     """
 
     lengths: tuple[int, ...]
     are_last: bool
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
+    are_walkers: bool = False
 
     def positions(self, shape: tuple[int, ...]) -> tuple[int, ...] | None:
         """Where an array of this shape has these axes, or None if it lacks them."""
         axes = range(len(shape))
         positions = tuple(axes[::-1] if self.are_last else axes)[: len(self.lengths)]
+        positions = positions[::-1] if self.are_walkers else positions
         return positions if tuple(shape[axis] for axis in positions) == self.lengths else None
 
 
@@ -54,7 +57,8 @@ def from_arrays(arrays: Mapping[str, Any], source: str, options: ReadOptions, fo
             kept[name] = transposed(array, (*first, *rest))
     notes = list(axes.notes)
     if others := [name for name in arrays if name not in kept]:
-        where = f"end with {axes.lengths[::-1]}" if axes.are_last else f"start with {axes.lengths}"
+        lengths = axes.lengths[::-1] if axes.are_last or axes.are_walkers else axes.lengths
+        where = f"{'end' if axes.are_last else 'start'} with {lengths}"
         notes.append(f"{source}: left out, as their shape does not {where}: {listing(others)}.")
     traces, draws = [], range(axes.lengths[-1])
     for chain in np.ndindex(axes.lengths[:-1]):
@@ -69,7 +73,8 @@ def from_arrays(arrays: Mapping[str, Any], source: str, options: ReadOptions, fo
                 pieces=(Piece(array, draws, chain),),
             )
         traces.append(Trace(source, chain[0] if chain else None, draws, dict(sections)))
-    return Reading(traces, format, notes=tuple(notes), warnings=axes.warnings)
+    contents = {name: array.shape for name, array in arrays.items()}
+    return Reading(traces, format, notes=tuple(notes), warnings=axes.warnings, contents=contents)
 
 
 def find_draw_axes(arrays: Mapping[str, Any], source: str, options: ReadOptions) -> DrawAxes:
@@ -77,6 +82,8 @@ def find_draw_axes(arrays: Mapping[str, Any], source: str, options: ReadOptions)
     arrays = {name: array for name, array in arrays.items() if array.shape and prod(array.shape)}
     if not arrays:
         raise InputError(f"{source} has no array of numbers with a draw in it. Save the draws as an array.")
+    if walkers := _walkers(arrays, source, options):
+        return walkers
     turned = {name: transposed(array, tuple(range(len(array.shape)))[::-1]) for name, array in arrays.items()}
     notes, warnings, are_last = [], [], options.transpose
     if not are_last:
@@ -93,6 +100,22 @@ def find_draw_axes(arrays: Mapping[str, Any], source: str, options: ReadOptions)
             f"{source}: the {end} two axes are read as {lengths[0]:,} chains of {lengths[1]:,} draws."
         )
     return DrawAxes(lengths, are_last, tuple(notes), tuple(warnings))
+
+
+def _walkers(arrays: Mapping[str, Any], source: str, options: ReadOptions) -> DrawAxes | None:
+    """One array of parameters, with at most a number for each step and walker beside it."""
+    chain = max(arrays.values(), key=lambda array: prod(array.shape))
+    others = [array.shape for array in arrays.values() if array is not chain]
+    is_alone = all(shape == chain.shape[:2] or shape[0] != chain.shape[0] for shape in others)
+    is_stated = options.transpose or options.probabilities or options.z
+    if is_stated or not is_alone or not are_walkers(chain) or _labels_among(arrays, options):
+        return None
+    steps, walkers = chain.shape[:2]
+    note = (
+        f"{source} is read as {steps:,} steps of {walkers:,} walkers, as emcee's get_chain() gives them. "
+        "Each walker is a chain."
+    )
+    return DrawAxes((walkers, steps), False, (note,), (), are_walkers=True)
 
 
 def holds_labels(array: Any) -> bool:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -10,21 +11,24 @@ from functools import partial
 import numpy as np
 
 from dpivot._chain.names import USUAL_NAME
-from dpivot._chain.numbers import numbers_of
+from dpivot._chain.numbers import DrawNumbers, numbers_of
 from dpivot._chain.trace import Constant, Reading, Trace
 from dpivot._chain.variable import Stored
 from dpivot._errors import InputError, listing
 from dpivot._options import ReadOptions
+from dpivot._readers.parts import Contents, how_to_choose, no_such_part
 from dpivot._readers.plain_arrays import from_arrays, holds_labels
 from dpivot._readers.r_lists import arrays_in, is_list_of_probabilities, is_sequence
 from dpivot._readers.r_objects import WHOLE_FITS, RValue, load, whole_fit_error
 from dpivot._readers.r_tables import from_sheets, sheets_of
 from dpivot._readers.sample_dims import MOST_CHAINS
 from dpivot._readers.text.names import section_of
+from dpivot._spelling import option
 from dpivot._storage.location import Location
 
 # How surely an object holds draws. A workspace has data and summaries too, so only the surest count.
 _CHAINS, _SAMPLER, _INDEXED, _ARRAYS, _TABLE = 5, 4, 3, 2, 1
+_WHAT_TO_SAVE = "Save an mcmc.list, a draws object, or a matrix with a row for each draw."
 
 
 @dataclass(frozen=True)
@@ -44,6 +48,9 @@ class _Candidate:
 def read_r(location: Location, options: ReadOptions) -> Reading:
     """The one object in the file that holds draws. Of several, `--z` or `--probabilities` picks one."""
     source, top = str(location), load(location)
+    contents = _contents(top)
+    if options.within:
+        top = _part(top, options.within, source, contents)
     candidates = list(_search(top, (), source, options))
     if wanted := options.first_z or options.probabilities:
         having = [each for each in candidates if wanted in {name.split("[")[0] for name in each.names}]
@@ -51,24 +58,60 @@ def read_r(location: Location, options: ReadOptions) -> Reading:
     if not candidates:
         raise InputError(
             f"{source} holds no draws that dpivot knows. "
-            "Save an mcmc.list, a draws object, or a matrix with a row for each draw."
+            f"{how_to_choose(contents) if contents else _WHAT_TO_SAVE}"
         )
     rank = max(each.rank for each in candidates)
     chosen, *rivals = (each for each in candidates if each.rank == rank)
     # A table inside a list of draws, such as their means, is no second set of draws.
-    if chosen.has_arrays_of_draws:
+    if chosen.has_arrays_of_draws or (options.within and not chosen.path):
         rivals = [each for each in rivals if each.path[: len(chosen.path)] != chosen.path]
     if rivals:
+        first = "/".join(_steps("/".join([options.within or "", *(chosen.path or rivals[0].path)])))
         raise InputError(
             f"{source} holds several sets of draws: {listing([chosen, *rivals])}. "
-            "Save the one that you want with saveRDS."
+            f"Choose one, like `{option('within', first)}`."
         )
+    contents.pop("/".join(_steps("/".join(chosen.path))), None)  # a long table is no rival to its own draws
     reading, notes = chosen.read(source, options), []
     if beside := _beside(top, chosen.path):
         notes.append(f"{source}: the draws are those of {chosen}. Left out: {listing(beside, 20)}.")
     return replace(
-        reading, first_label=1, notes=(*notes, *reading.notes), locations=(location,), driver_only=True
+        reading,
+        first_label=1,
+        notes=(*notes, *reading.notes),
+        locations=(location,),
+        driver_only=True,
+        contents=contents if rank <= _ARRAYS else {},
     )
+
+
+def _contents(value: RValue, path: str = "") -> dict[str, tuple[int, ...]]:
+    """The shapes of the matrices and arrays in a list. An item without a name goes by its number."""
+    if shape := value.whole_numbers("dim"):
+        return {path: shape} if path else {}
+    if value.is_a("data.frame") and value.items and (column := value.items[0].values) is not None:
+        return {path: (len(column), len(value.items))} if path else {}
+    contents: dict[str, tuple[int, ...]] = {}
+    for name, item in value.named.items():
+        contents |= _contents(item, f"{path}/{name.strip('[]')}".lstrip("/"))
+    return contents
+
+
+def _steps(within: str | None) -> list[str]:
+    """A path may be written as in R.
+
+    >>> _steps("fit$chains[[2]]"), _steps("fit/chains/2")
+    (['fit', 'chains', '2'], ['fit', 'chains', '2'])
+    """
+    return [step for step in re.split(r"[/$]|\[\[|\]\]", within or "") if step]
+
+
+def _part(value: RValue, within: str, source: str, contents: Contents) -> RValue:
+    for step in _steps(within):
+        if (item := value.named.get(step) or value.named.get(f"[[{step}]]")) is None:
+            raise no_such_part(source, within, contents)
+        value = item
+    return value
 
 
 def _beside(value: RValue, path: tuple[str, ...]) -> list[str]:
@@ -86,6 +129,8 @@ def _search(value: RValue, path: tuple[str, ...], source: str, options: ReadOpti
         yield _Candidate(path, _SAMPLER, [], partial(_refuse_whole_fit, fit))
     elif items and all(item.is_a("mcarray") for item in items.values()):
         yield _Candidate(path, _CHAINS, list(items), partial(_from_mcarrays, items))
+    elif items and all(item.is_a("rvar") for item in items.values()):
+        yield _Candidate(path, _SAMPLER, list(items), partial(_from_rvars, items))
     elif value.is_a("mcarray"):
         name = next(iter(value.attribute("varname").texts), "z")
         yield _Candidate(path, _SAMPLER, [name], partial(_from_mcarrays, {name: value}))
@@ -101,7 +146,7 @@ def _search(value: RValue, path: tuple[str, ...], source: str, options: ReadOpti
             rank = _SAMPLER if sheets[0].chain else _INDEXED
         yield _Candidate(path, rank, sheets[0].names, partial(from_sheets, sheets))
     elif value.array is not None and value.array.ndim > 1 and not path:
-        yield _of_arrays(path, {"": value.array}, [])
+        yield _of_arrays(path, {"".join(_steps(options.within)[-1:]): value.array}, [])
     elif _is_list_of_chains(value, source) and (not path or value.items[0].items):
         chains = [_of_arrays(path, *_arrays_of_chain(item, source)) for item in value.items]
         yield replace(chains[0], read=partial(_from_chains, chains), rank=_INDEXED)
@@ -186,23 +231,48 @@ def _from_mcarrays(items: dict[str, RValue], source: str, options: ReadOptions) 
     schedules = {name: (items[name].whole_numbers("iterations"), arrays[name].shape[-2:]) for name in arrays}
     schedule = schedules[max(arrays, key=lambda name: arrays[name].size)]
     kept = sorted(name for name in arrays if schedules[name] == schedule)
-    (start, _, thin, *_), (count, chains) = (*schedule[0], 1, 1, 1), schedule[1]
+    (start, _, thin, *_), (count, _) = (*schedule[0], 1, 1, 1), schedule[1]
+    by_chain = {name: np.moveaxis(arrays[name], (-1, -2), (0, 1)) for name in kept}
+    reading = _of_chains(by_chain, source, numbers_of(start + thin * np.arange(count)))
+    if others := [name for name in items if name not in kept]:
+        note = f"{source}: left out, as no traces of the same iterations: {listing(others)}."
+        return replace(reading, notes=(note,))
+    return reading
+
+
+def _from_rvars(items: dict[str, RValue], source: str, options: ReadOptions) -> Reading:
+    """The draws_rvars of the package posterior. Each has an array (draw, ...), chain after chain."""
+    if options.transpose:
+        return _refuse_transposing(source, options)
+    arrays = {
+        name: array for name, item in items.items() if (array := item.attribute("draws").array) is not None
+    }
+    count = max(map(len, arrays.values()), default=0)
+    chains = max(1, *(number for item in items.values() for number in item.whole_numbers("nchains")), 1)
+    if not count or count % chains or len(arrays) < len(items) or {*map(len, arrays.values())} - {1, count}:
+        raise InputError(
+            f"The rvars in {source} do not all have the same draws. Save as_draws_array() of them instead."
+        )
+    by_chain = {  # a constant has a single draw
+        name: np.broadcast_to(array, (count, *array.shape[1:])).reshape(chains, -1, *array.shape[1:])
+        for name, array in arrays.items()
+    }
+    return _of_chains(by_chain, source, range(1, count // chains + 1))
+
+
+def _of_chains(arrays: dict[str, np.ndarray], source: str, draws: DrawNumbers) -> Reading:
+    """From arrays shaped (chain, draw, ...), in which a scalar is a vector of length one."""
     traces = []
-    for chain in range(chains):
+    for chain, blocks in enumerate(zip(*arrays.values(), strict=True), 1):
         sections: dict[str, dict[str, Stored]] = defaultdict(dict)
-        for name in kept:
-            values = np.moveaxis(arrays[name][..., chain], -1, 0)
+        for name, values in zip(arrays, blocks, strict=True):
             values = values[:, 0] if values.shape[1:] == (1,) else values
             dims = tuple(f"{name}_dim_{axis}" for axis in range(values.ndim - 1))
             sections[section_of(name, dims)][name] = Stored.of(values, dims)
-        traces.append(Trace(source, chain + 1, numbers_of(start + thin * np.arange(count)), dict(sections)))
+        traces.append(Trace(source, chain, draws, dict(sections)))
     constants: dict[str, dict[str, Constant]] = defaultdict(dict)
     for title, variables in traces[0].sections.items():
         for variable in variables.values():
             for dim, length in zip(variable.dims, variable.shape, strict=True):
                 constants[title][dim] = Constant((dim,), np.arange(1, length + 1), is_coordinate=True)
-    others = [name for name in items if name not in kept]
-    notes = (
-        (f"{source}: left out, as no traces of the same iterations: {listing(others)}.",) if others else ()
-    )
-    return Reading(traces, "R", dict(constants), notes=notes)
+    return Reading(traces, "R", dict(constants))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import bz2
 import gzip
 import lzma
+import re
 import warnings
 import zlib
 from dataclasses import dataclass, field
@@ -12,12 +13,14 @@ from math import prod
 from typing import Any
 
 import numpy as np
+import pyarrow
 
 from dpivot._errors import InputError
 from dpivot._readers.text.stream import decode
 from dpivot._storage.location import Location
 
 _DEEPEST = 12
+_ZSTANDARD = b"\x28\xb5\x2f\xfd"
 # Classes of fitted models, with the R code that gives the draws. A stanfit is last: others hold one.
 WHOLE_FITS = {
     "brmsfit": "as.array(fit)",
@@ -103,12 +106,21 @@ def load(location: Location) -> RValue:
     if (data := location.read()) is None:
         raise InputError(f"There is no file {location}. Check the path.")
     try:
+        if data.startswith(_ZSTANDARD):  # R 4.5 can write it, and rdata cannot read it
+            data = pyarrow.CompressedInputStream(pyarrow.BufferReader(data), "zstd").read()
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about the file's extension
             return _convert(parse_data(data).object, 0)
     except Exception as error:  # rdata has no error of its own, and fails in many ways on a damaged file
         if kind := _whole_fit_in(data):
             raise whole_fit_error(str(location), kind) from None
+        if isinstance(error, NotImplementedError) and (
+            unknown := re.search(r"RObjectType\.(\w+)", str(error))
+        ):
+            raise InputError(
+                f"{location} holds an object of R's type {unknown[1].lower()}, which the package rdata "
+                'cannot read past. In R, save the draws alone, like: save(z, mu, file = "draws.RData")'
+            ) from None
         raise InputError(
             f"{location} cannot be read as an R file ({type(error).__name__}: {str(error)[:80]}). "
             "It may be cut short, or hold objects of another kind. Save the draws alone with saveRDS."

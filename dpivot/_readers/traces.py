@@ -44,7 +44,7 @@ def reading_of(
     }
     notes, drawn, constants = list(posterior.notes), {}, {}
     for title, arrays in {POSTERIOR: posterior.arrays, **others}.items():
-        drawn[title], constants[title] = _sort_section(title, arrays, posterior, notes)
+        drawn[title], constants[title] = _sort_section(title, arrays, posterior, notes, options)
     if not drawn[POSTERIOR]:
         raise no_draws(posterior.source)
     chains = [
@@ -74,6 +74,8 @@ def reading_of(
         first_label=first_label_of(attrs),
         notes=tuple(notes),
         warnings=posterior.warnings,
+        # The arrays of these draws are no rivals to them, even if only some of the draws are complete.
+        contents=posterior.contents if lengths == [len(chain.rows) for chain in chains] else {},
     )
 
 
@@ -105,7 +107,7 @@ def _keeping_label_zero(posterior: Posterior, options: ReadOptions) -> Posterior
 
 
 def _sort_section(
-    title: str, arrays: Section, posterior: Posterior, notes: list[str]
+    title: str, arrays: Section, posterior: Posterior, notes: list[str], options: ReadOptions
 ) -> tuple[dict[str, NamedArray], dict[str, Constant]]:
     """The decoded arrays that have draws, and those that have none. What is left out is added to `notes`."""
     lead, drawn, constants = posterior.lead, {}, {}
@@ -118,6 +120,8 @@ def _sort_section(
             continue
         array, attrs = decoded(name, named.array, named.attrs)
         lengths = tuple(shape[dims.index(dim)] for dim in lead if dim in dims)
+        if options.complete_draws and lead[-1] in dims:
+            lengths = (*lengths[:-1], min(lengths[-1], posterior.lengths[-1]))
         if array is None:
             notes.append(f"{title}/{name} is left out: it holds neither numbers nor text.")
         elif lengths == posterior.lengths:
@@ -126,7 +130,7 @@ def _sort_section(
             raise InputError(
                 f"{name} in {posterior.source} has the shape {shape}, but others have "
                 f"{' x '.join(map(str, posterior.lengths))} draws. Give every variable the same chains and "
-                "draws."
+                "draws; or, if the sampler is still writing, add `--complete-draws`."
             )
         elif lengths:
             if 0 not in shape:

@@ -18,6 +18,7 @@ from dpivot._options import ReadOptions
 from dpivot._readers.conventions import is_packed
 from dpivot._readers.gaps import Gap
 from dpivot._readers.named_dims import NamedArray, Posterior, find_posterior, is_wanted, mark_coordinates
+from dpivot._readers.parts import no_such_part
 from dpivot._readers.traces import first_label_of, reading_of
 from dpivot._readers.zarr_gaps import Listing, check_chunks
 from dpivot._storage import hierarchy
@@ -37,7 +38,12 @@ def read_zarr(root: Folder, store: Hierarchy, files: Collection[str] | None, opt
     mark = store.groups.get("", {}).get("dpivot")
     if isinstance(mark, Mapping) and not mark.get("complete"):
         raise InputError(f"{source} is unfinished. Run the command that wrote it again, which resumes it.")
-    sections: dict[str, dict[str, NamedArray]] = {title: {} for title in store.groups}
+    contents = {path: tuple(metadata.get("shape", ())) for path, metadata in store.arrays.items()}
+    if within := (options.within or "").strip("/"):
+        root, store = root / within, store.below(within)
+        if not store.arrays:
+            raise no_such_part(source, within, contents)
+    sections: dict[str, dict[str, NamedArray]] = {title: {} for title in store.groups if title.count("/") < 2}
     listings = {}
     for path, metadata in store.arrays.items():
         title, _, name = path.rpartition("/")
@@ -49,11 +55,11 @@ def read_zarr(root: Folder, store: Hierarchy, files: Collection[str] | None, opt
         array = ZarrArray(root / path, metadata, "nothing" if mark is None else "chunks")
         # ZarrTrace's fill values stand only in draws that its state shows to be unwritten.
         named = named_array(array, fill_is_missing=STATE not in store.groups)
-        sections.setdefault(title, {})[name or options.first_z or "z"] = named
-        listings[array] = Listing(files, path)
-    for title, attrs in store.groups.items():
-        sections[title] = mark_coordinates(sections[title], attrs)
-    posterior = _with_progress(find_posterior(sections, source, options), root, store, options)
+        sections.setdefault(title, {})[name or within.rpartition("/")[2] or options.first_z or "z"] = named
+        listings[array] = Listing(files, f"{within}/{path}".strip("/"))
+    for title in sections.keys() & store.groups.keys():
+        sections[title] = mark_coordinates(sections[title], store.groups[title])
+    posterior = _with_progress(find_posterior(sections, source, options, contents), root, store, options)
     first_label = 0 if STATE in store.groups else first_label_of(store.groups)
     if mark is None:
         posterior = check_chunks(posterior, sections, listings, first_label, options)

@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-from functools import partial
-
 from dpivot._options import ReadOptions, RunOptions
 from dpivot._readers.dispatch import Inputs
 from dpivot._readers.join import join
 from dpivot._run.placing import engine_for
 from dpivot._spelling import for_command_line
 from dpivot._storage.location import Location
-from dpivot._store.identity import describe, require_unchanged, run_hash
+from dpivot._store.identity import describe, run_hash
 from dpivot._store.info import Info
 from dpivot._store.output import claim
 from dpivot._store.write import write_chain
@@ -31,6 +29,5 @@ def convert_inputs(
     with claim(target, run_hash("chain", source, reading), overwrite, source.locations) as output:
         if not output.is_done:
             with engine_for(running, () if source.driver_only else source.locations, output) as engine:
-                last_check = partial(require_unchanged, source.locations, source.fingerprint)
-                write_chain(source, info, output, engine, last_check)
+                write_chain(source, info, output, engine, inputs.last_check)
     return info

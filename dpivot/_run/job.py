@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 from dpivot._engine.passes import Engine
@@ -16,7 +15,7 @@ from dpivot._run.placing import engine_for, require_shared_scratch
 from dpivot._run.staging import stage
 from dpivot._storage.location import Location
 from dpivot._storage.temporary import clear_abandoned
-from dpivot._store.identity import input_files, require_unchanged
+from dpivot._store.identity import input_files
 from dpivot._store.output import Output, claim
 
 
@@ -28,7 +27,7 @@ class Job:
 
     @property
     def last_check(self) -> Callable[[], None]:
-        return partial(require_unchanged, self.model.source.locations, self.model.source.fingerprint)
+        return self.model.inputs.last_check
 
 
 @contextmanager

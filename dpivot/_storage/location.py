@@ -22,6 +22,7 @@ class Location:
     url: str = field(repr=False)
     options: Mapping[str, Any] = field(default_factory=dict, repr=False, compare=False)
     is_output: bool = field(default=False, repr=False, compare=False)
+    may_grow: bool = field(default=False, repr=False, compare=False)  # a sampler may be appending to it
 
     @classmethod
     def of(

@@ -7,16 +7,15 @@ import json
 import os
 import sys
 import uuid
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from dpivot._chain.source import Source
-from dpivot._errors import RunError
 from dpivot._model.mixture import Mixture
 from dpivot._options import ReadOptions, changed
-from dpivot._readers.dispatch import fingerprint_of
+from dpivot._readers.fingerprints import fingerprint_of
 from dpivot._storage.location import Location
 from dpivot._store.info import Info
 from dpivot._store.metadata import as_json
@@ -74,14 +73,6 @@ def input_files(source: Source, reading: ReadOptions, *options: Any) -> list[Loc
     given = _recorded(reading, *options)
     paths = [given[name] for name in CONTENTS if _is_file(given.get(name))]
     return [*source.locations, *(Location.of(path, reading.storage_options) for path in paths)]
-
-
-def require_unchanged(locations: Iterable[Location], fingerprint: str | None) -> None:
-    if fingerprint is not None and fingerprint_of(locations) != fingerprint:
-        raise RunError(
-            "The input has changed since it was opened, so the output is not marked complete. When the "
-            "input is final, run again with `--overwrite`."
-        )
 
 
 def _recorded(*options: Any) -> dict[str, Any]:

@@ -61,6 +61,7 @@ def lay_out(solution: Solution, before: Mapping[str, Constant], info: Info) -> R
             for title, attrs in source.attrs.items()
         },
         sources=source.locations,
+        last_check=source.last_check,
         membership=memberships[0],
     )
 

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from dpivot._chain.lazy import to_dask
+from dpivot._chain.source import no_check
 from dpivot._chain.trace import POSTERIOR, Constant
 from dpivot._chain.variable import Variable
 from dpivot._storage.location import Location
@@ -43,8 +44,9 @@ class Record:
     `sections` holds the variables that have a value for each kept draw, and `coordinates` the ``chain`` and
     ``draw`` of those. `constants` and `attrs` are by section. `relabelling` is the section of that name,
     for the first labelling, and `further_relabellings` are those of any others.
-    `sources` are the places that the variables are read from. A writer hands the counts of the
-    allocations, which it passes over anyway, to a lazy result's `membership`, and so saves a pass.
+    `sources` are the places that the variables are read from, and `last_check` raises if those have changed.
+    A writer hands the counts of the allocations, which it passes over anyway, to a lazy result's
+    `membership`, and so saves a pass.
     """
 
     info: Info
@@ -56,6 +58,7 @@ class Record:
     sources: tuple[Location, ...] = ()
     membership: Membership | None = None
     further_relabellings: tuple[Mapping[str, Rows], ...] = ()
+    last_check: Callable[[], None] = no_check
 
     def __len__(self) -> int:
         """The number of kept draws."""

@@ -4,6 +4,7 @@ No sampler runs. The draws are scattered around the true values about as widely 
 each chain numbers the components in its own way, as the chains of a gradient sampler do.
 """
 
+import h5py
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -120,6 +121,17 @@ def factor_model(folder, rng):
     xr.DataTree.from_dict({"posterior": posterior}).to_netcdf(folder / "fit.nc", engine="h5netcdf")
 
 
+def emcee(folder, rng):
+    peaks = np.array([[3.0, 2.0, 0.4], [2.0, 5.0, 0.6], [1.5, 8.0, 0.3]])
+    draws = rng.normal(peaks, [0.05, 0.01, 0.01], (250, 40, 3, 3))
+    walkers = [draws[:, walker, rng.permutation(3)].reshape(250, 9) for walker in range(40)]
+    with h5py.File(folder / "fit.h5", "w") as file:
+        group = file.create_group("mcmc")
+        group.attrs.update(nwalkers=40, iteration=250)
+        group["chain"] = np.dstack([np.stack(walkers, axis=1), rng.normal(0.5, 0.02, (250, 40))])
+        group["log_prob"] = -50 - rng.chisquare(10, (250, 40)) / 2
+
+
 def never_switching(folder, rng):
     z = np.tile([0, 0, 0, 1, 1, 1], (DRAWS, 1))
     np.savez(
@@ -136,6 +148,7 @@ WRITERS = {
     "brms.md": brms,
     "pymc.md": pymc,
     "hidden-markov.md": hidden_markov,
+    "emcee.md": emcee,
     "factor-models.md": factor_model,
 }
 

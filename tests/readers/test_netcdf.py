@@ -13,6 +13,7 @@ from scipy.io import netcdf_file
 
 import dpivot
 from tests.readers.readings import posterior_of
+from tests.storage.mock_server import serving
 from tests.synthetic import flat, switching
 
 CHAIN = switching(draws=8, units=5)
@@ -132,3 +133,52 @@ def test_zstandard_is_read_or_its_plugin_is_named(tmp_path):
         [sys.executable, "-c", program, tmp_path / "fit.nc"], capture_output=True, text=True
     )
     assert "needs an HDF5 plugin. Install it with: pip install 'dpivot[hdf5]'" in done.stderr
+
+
+def linked(folder):
+    """sigma lies in another file, under the name that mu has in this one."""
+    with h5py.File(folder / "other.h5", "w") as file:
+        file["mu"] = MU + 100
+    with h5py.File(folder / "fit.h5", "w") as file:
+        file["z"], file["mu"], file["sigma"] = Z, MU, h5py.ExternalLink("other.h5", "mu")
+    return folder / "fit.h5"
+
+
+def test_a_linked_file_belongs_to_the_input(tmp_path):
+    values, source = posterior_of(linked(tmp_path))
+    np.testing.assert_array_equal(values["sigma"], flat(CHAIN["mu"]) + 100)
+    with h5py.File(tmp_path / "other.h5", "a") as file:
+        file["mu"][0] = 1
+    with pytest.raises(dpivot.RunError, match="has changed"):
+        source.last_check()
+    (tmp_path / "other.h5").unlink()
+    with pytest.raises(dpivot.InputError, match=r"sigma in .* is a link to mu in other\.h5, which cannot"):
+        dpivot.open_chain(tmp_path / "fit.h5")
+
+
+def test_a_link_on_a_server_is_refused_by_name(tmp_path):
+    with serving() as server:
+        server.objects["fit.h5"] = linked(tmp_path).read_bytes()
+        with pytest.raises(dpivot.InputError, match=r"sigma in .* has its values in other files"):
+            dpivot.open_chain(f"{server.url}/bucket/fit.h5")
+
+
+@pytest.mark.parametrize(
+    ("sources", "fault"),
+    [
+        ({0: ("gone.h5", "mu")}, "its source gone.h5 is missing"),
+        ({0: ("other.h5", "tau")}, "has no dataset tau"),
+        ({0: ("other.h5", "mu")}, "part of it has no source"),
+        ({0: ("other.h5", "mu"), 1: ("other.h5", "short")}, "part of short .* was never written"),
+    ],
+)
+def test_what_a_virtual_dataset_lacks_is_named(tmp_path, sources, fault):
+    with h5py.File(tmp_path / "other.h5", "w") as file:
+        file["mu"], file["short"] = MU[0], MU[0, :5]
+    layout = h5py.VirtualLayout(MU.shape, float)
+    for chain, (name, path) in sources.items():
+        layout[chain] = h5py.VirtualSource(name, path, MU.shape[1:])
+    with h5py.File(tmp_path / "fit.h5", "w") as file:
+        file.create_virtual_dataset("mu", layout)
+    with pytest.raises(dpivot.InputError, match=fault):
+        dpivot.open_chain(tmp_path / "fit.h5")

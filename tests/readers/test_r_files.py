@@ -4,6 +4,7 @@ import sys
 
 import numpy as np
 import pandas as pd
+import pyarrow
 import pytest
 import rdata
 from hypothesis import given, settings
@@ -41,6 +42,8 @@ saveRDS(draws, "draws_array.rds")
 saveRDS(as_draws_df(draws), "draws_df.rds")
 saveRDS(as_draws_list(draws), "draws_list.rds")
 saveRDS(as_draws_matrix(draws), "draws_matrix.rds")
+saveRDS(as_draws_rvars(draws), "draws_rvars.rds")
+local({bytes <- as.raw(1:3); save(z, mu, bytes, file = "raw.RData")})
 saveRDS(list(z = z, mu = mu), "arrays.rds")
 data <- data.frame(y = c(0.5, 1.5))
 save(coda, data, chain, z, file = "workspace.RData")
@@ -74,7 +77,7 @@ def from_r(tmp_path_factory):
     ("name", "chains"),
     [
         *((f"{name}.rds", 2) for name in ["mcmc_list", "xz", "ascii", "nimble", "r2jags", "arrays"]),
-        *((f"draws_{kind}.rds", 2) for kind in ["array", "df", "list", "matrix"]),
+        *((f"draws_{kind}.rds", 2) for kind in ["array", "df", "list", "matrix", "rvars"]),
         *((f"{name}.csv", 2) for name in ["draws_df", "draws_array", "nimble", "unquoted"]),
         ("workspace.RData", 2),
         *((name, 1) for name in ["mcmc.rds", "data_frame.rds", "gibbs.RData"]),
@@ -93,6 +96,19 @@ def test_iterations_are_kept_and_two_fits_are_not_mixed(from_r):
     assert list(read(from_r / "mcmc_list.rds").traces[0].draws) == [11, 13, 15, 17]
     with pytest.raises(InputError, match="several sets of draws: coda, again"):
         read(from_r / "two.RData")
+    assert_values(read(from_r / "two.RData", within="again[[2]]").traces[0], {"z": Z[1], "mu": MU[1]})
+
+
+@pytest.mark.slow
+def test_what_rdata_cannot_read_is_named(from_r):
+    with pytest.raises(InputError, match="an object of R's type raw"):
+        read(from_r / "raw.RData")
+
+
+def test_zstandard(tmp_path):
+    rdata.write_rds(path := tmp_path / "z.rds", Z[0].astype(np.int32), compression=None)
+    path.write_bytes(pyarrow.compress(path.read_bytes(), "zstd", asbytes=True))
+    assert_values(read(path).traces[0], {"z": Z[0]})
 
 
 def test_a_missing_label_survives(tmp_path):

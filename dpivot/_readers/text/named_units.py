@@ -87,11 +87,12 @@ def _holding_labels(columns: list[int], sample: Sample) -> list[int]:
     # One stray value must not cost a unit its place: it is reported later.
     fits = 2 * is_label.sum(axis=0) > len(values)
     if len(values) > 4:
-        fits &= ~(np.diff(values, axis=0) > 0).all(axis=0)  # a count of the draws, or a clock
+        fits &= ~(values[1:] > values[:-1]).all(axis=0)  # a count of the draws, or a clock
     labels = values[:, fits]
     if fits.sum() < FEWEST_UNITS:
         return []
-    distinct = 1 + (np.diff(np.sort(labels, axis=1), axis=1) > 0).sum(axis=1)
+    ordered = np.sort(labels, axis=1)
+    distinct = 1 + (ordered[:, 1:] > ordered[:, :-1]).sum(axis=1)
     if np.median(distinct) > 0.75 * labels.shape[1]:
         return []
     return np.array(columns)[fits].tolist()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterator, Sequence
 from contextlib import closing
 from functools import cached_property
@@ -25,7 +26,10 @@ class TableFile:
 
     def __init__(self, location: Location, options: ReadOptions) -> None:
         self.location, self.options, self.source = location, options, str(location)
-        with closing(blocks(location, options.encoding)) as stream:
+        # Every pass must see the same rows, though a sampler may be appending more.
+        may_grow = options.complete_draws and location.is_local and os.path.isfile(location.url)
+        self._size = os.path.getsize(location.url) if may_grow else None
+        with closing(blocks(location, options.encoding, self._size)) as stream:
             self.top = read_top(stream, self.source)
         self.names = {column: name for column, name in enumerate(self.top.dialect.names) if name}
         self.stan = StanRun.of(self.top.comments, self.top.dialect.names)
@@ -66,7 +70,7 @@ class TableFile:
         self.notes, self.warnings = list(self.top.notes), []
         self.stan = StanRun.of(self.top.comments, self.top.dialect.names)
         broken: list[int] = []
-        with closing(blocks(self.location, self.options.encoding)) as stream:
+        with closing(blocks(self.location, self.options.encoding, self._size)) as stream:
             for rows in parse(from_line(stream, self.top.first_line), self.top.dialect, self.source):
                 if rows.open_end:
                     rows = self._last_row(rows)
@@ -104,7 +108,7 @@ class TableFile:
             values = rows.values[:, column]
             is_counter = self.top.sample[0][column].strip().isdigit() and len(self.top.sample) > 1
             filled = ~np.isnan(values)
-            if filled.any() and not (is_counter and (np.diff(values) == 1).all()):
+            if filled.any() and not (is_counter and (values[1:] == values[:-1] + 1).all()):
                 raise InputError(
                     f"{self.source}, line {rows.lines[filled.argmax()]:,} has a value in column "
                     f"{column + 1}, which has no name. Name the column or remove it."

@@ -14,11 +14,15 @@ _SETTING = re.compile(rb'\s*"?#\s*(\w+)\s*=\s*(\w{1,18})')
 
 @dataclass
 class StanRun:
-    """`warmup` rows precede the `expected` draws. `rows` counts those seen so far."""
+    """`warmup` rows precede the `expected` draws. `rows` counts those seen so far.
+
+    An optimiser gives a single row, unless it was asked to save its steps.
+    """
 
     warmup: int
     expected: int
     rows: int = 0
+    is_optimiser: bool = False
 
     @classmethod
     def of(cls, comments: list[tuple[int, bytes]], names: Collection[str]) -> StanRun | None:
@@ -35,6 +39,8 @@ class StanRun:
 
         if settings.get("method") == "variational":  # the first row is the mean of the approximation
             return cls(1, number("output_samples"))
+        if settings.get("method") == "optimize":
+            return cls(0, 0, is_optimiser=True)
         thin, warmup = max(1, number("thin")), number("num_warmup", "warmup")
         draws = number("num_samples")
         if not draws and "warmup" in settings:  # RStan counts the warm-up among the iterations

@@ -5,17 +5,20 @@ from __future__ import annotations
 import bz2
 import codecs
 import gzip
+import io
 import lzma
 import zlib
 from collections.abc import Generator, Iterator
 from contextlib import closing
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from dpivot._errors import InputError
+from dpivot._errors import InputError, RunError
 from dpivot._storage.location import Location
+from dpivot._storage.stream import RangeReader
 
 BLOCK_BYTES = 2 << 20
 LONGEST_LINE = 256 << 20
@@ -44,10 +47,13 @@ class Block:
     cut: bool = False
 
 
-def blocks(location: Location, encoding: str | None) -> Generator[Block]:
-    """Without `encoding` or a byte-order mark bytes pass unchanged: digits are ASCII in any code page."""
+def blocks(location: Location, encoding: str | None, size: int | None = None) -> Generator[Block]:
+    """Without `encoding` or a byte-order mark bytes pass unchanged: digits are ASCII in any code page.
+
+    With `size`, the file ends there, whatever has been appended since.
+    """
     line, rest, after_return, cut = 1, bytearray(), False, False
-    with closing(_unpacked(location)) as pieces:
+    with closing(_unpacked(location, size)) as pieces:
         try:
             for piece in _transcoded(pieces, location, encoding):
                 if after_return:
@@ -95,9 +101,13 @@ def is_utf8(text: bytes) -> bool:
     return text.decode("utf-8", "replace").encode() == text
 
 
-def _unpacked(location: Location) -> Generator[bytes]:
+def _unpacked(location: Location, size: int | None) -> Generator[bytes]:
     try:
-        file = location.open()
+        file = (
+            location.open()
+            if size is None
+            else io.BufferedReader(RangeReader(partial(_part, location), size))
+        )
     except FileNotFoundError:
         raise InputError(f"{location} does not exist. Check the path.") from None
     except (PermissionError, IsADirectoryError, NotADirectoryError) as error:
@@ -125,6 +135,12 @@ def _unpacked(location: Location) -> Generator[bytes]:
                 raise
             raise InputError(f"{location} cannot be unpacked: {error}. Copy or write it again.") from None
         yield bytes(held)
+
+
+def _part(location: Location, start: int, stop: int) -> bytes:
+    if len(data := location.read(start, stop) or b"") < stop - start:
+        raise RunError(f"{location} became shorter while it was read. Run the command again.")
+    return data
 
 
 def _transcoded(pieces: Iterator[bytes], location: Location, given: str | None) -> Iterator[bytes]:

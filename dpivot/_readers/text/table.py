@@ -100,6 +100,11 @@ def _called(variable: str, layout: Layout) -> Field:
 def _without_warmup(file: TableFile, traces: list[Trace]) -> list[Trace]:
     stan = file.stan
     assert stan is not None
+    if stan.is_optimiser and stan.rows > 1:
+        raise InputError(
+            f"{file.source} has the steps of Stan's optimiser, which are no draws from the posterior. Give "
+            "the output of method=sample."
+        )
     if stan.warmup:
         traces = [trace.select(stan.warmup, len(trace)) for trace in traces]
         traces = [replace(trace, draws=range(1, len(trace) + 1)) for trace in traces if len(trace)]
