@@ -110,7 +110,7 @@ def from_sheets(sheets: list[Sheet], source: str, options: ReadOptions) -> Readi
 
 
 def _read_sheet(sheet: Sheet, source: str, options: ReadOptions) -> Reading:
-    """A plain table of numbers is stored as it is. Any other form is written out for the text reader."""
+    """A plain table of numbers is stored as it is. Any other form is read as a data frame."""
     has_text = any(column.dtype.kind == "O" for column in sheet.columns)
     may_be_long = sheet.is_frame and len(sheet.names) <= _WIDEST_LONG_TABLE
     is_turned = sheet.is_frame and options.transpose

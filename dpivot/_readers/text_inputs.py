@@ -1,11 +1,9 @@
-"""Text on its way to the text reader: tables in memory become files, and `--transpose` turns files first."""
+"""Tables on their way to the reader of text. `--transpose` turns files first."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 from dpivot._chain.trace import POSTERIOR, Reading
@@ -13,7 +11,8 @@ from dpivot._errors import InputError
 from dpivot._options import ReadOptions
 from dpivot._readers.orientation import draws_lie_in, other_way_warning
 from dpivot._readers.text import read_text
-from dpivot._readers.text.spool import Spool, no_room
+from dpivot._readers.text.spool import Spool
+from dpivot._readers.text.table import read_table
 from dpivot._readers.transposing import transpose_text
 from dpivot._storage.location import Location
 
@@ -30,8 +29,11 @@ def read_text_inputs(locations: Sequence[Location], options: ReadOptions) -> lis
                 transpose_text(location / name, copy / name, options.encoding)
                 originals[copy / name] = location / name
     titles = {str(copy): str(location) for copy, location in zip(copies, locations, strict=True)}
-    with _naming(titles, " Its rows and columns were swapped first, as `--transpose` asks."):
+    try:
         readings = read_text(copies, replace(options, encoding=None, transpose=False))
+    except InputError as error:  # it names what the user gave, and not the temporary copy
+        swapped = "Its rows and columns were swapped first, as `--transpose` asks."
+        raise InputError(f"{_retitled(error.marked, titles)} {swapped}") from None
     return [
         replace(_named(reading, titles), locations=tuple(originals[file] for file in reading.locations))
         for reading in readings
@@ -39,21 +41,11 @@ def read_text_inputs(locations: Sequence[Location], options: ReadOptions) -> lis
 
 
 def read_frame(frame: Any, title: str, options: ReadOptions) -> Reading:
-    """A pandas table has the columns of a CSV file, and is read as one. Messages call it `title`."""
-    spool = Spool(options.scratch)
-    file = Location.of(spool.new_path().with_suffix(".csv"))
-    has_names = any(isinstance(name, str) for name in frame.columns)
-    has_index = any(frame.index.names) or (options.transpose and frame.index.dtype.kind not in "iu")
-    try:
-        frame.to_csv(
-            file.url, header=has_names, index=has_index and (has_names or options.transpose), na_rep="NA"
-        )
-    except OSError as error:
-        raise no_room(Path(file.url), error) from None
-    titles = {str(file): title}
-    with _naming(titles):
-        [reading] = read_text_inputs([file], replace(options, encoding=None))
-    return replace(_named(reading, titles), locations=())
+    """A pandas table, which messages call `title`."""
+    from dpivot._readers.text.frames import Frame
+
+    reading = read_table(Frame(frame.to_frame() if frame.ndim == 1 else frame, title, options))
+    return reading if options.transpose else with_orientation_checked(reading)
 
 
 def _is_table(name: str) -> bool:
@@ -80,15 +72,6 @@ def _retitled(text: str, titles: Mapping[str, str]) -> str:
     for temporary, title in titles.items():
         text = text.replace(temporary, title)
     return text
-
-
-@contextmanager
-def _naming(titles: Mapping[str, str], addition: str = "") -> Iterator[None]:
-    """Errors name what the user gave, and not its temporary copy."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(_retitled(error.marked, titles) + addition) from None
 
 
 def _named(reading: Reading, titles: Mapping[str, str]) -> Reading:

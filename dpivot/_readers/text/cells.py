@@ -11,6 +11,7 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 import numpy as np
 import pyarrow
@@ -27,6 +28,7 @@ NARROW = 16
 SMALL_BLOCK = 1 << 19
 
 _WORDS = {word.lower().encode(): b"" for word in MISSING} | {b"true": b"1", b"false": b"0"}
+_WORD_FOR_NUMBER = re.compile("inf|n[/aou]|missing|true|false", re.IGNORECASE)
 _NUMBER = re.compile(
     rb"[-+]?(?:(?:\d+(?:[.,]\d+|\.)?|[.,]\d+)(?:e[-+]?\d+|d[-+]\d+)?|inf(?:inity)?|nan(?:\(\w*\))?)"
 )
@@ -73,6 +75,17 @@ def as_number(cell: bytes) -> bytes | None:
     """The cell as Arrow reads it, empty for a missing value. None for text."""
     cell = cell.strip(b' \t"').replace("\u2212".encode(), b"-").replace("\xa0".encode(), b"").lower()
     return cell.removeprefix(b"+").replace(b"d", b"e") if _NUMBER.fullmatch(cell) else _WORDS.get(cell)
+
+
+@lru_cache(maxsize=1024)
+def number_in(cell: str) -> float | None:
+    """The number in a cell, NaN for a missing value, and None for text."""
+    if cell[:1].isalpha() and not _WORD_FOR_NUMBER.match(cell):
+        return None
+    plain = as_number(cell.encode())
+    if plain is None:
+        return None
+    return float(plain.replace(b",", b".")) if plain and b"nan" not in plain else float("nan")
 
 
 def split(line: bytes, separator: bytes) -> list[bytes]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise, takewhile
 
 from dpivot._errors import InputError
@@ -20,8 +20,6 @@ _JUDGED_CELLS = 64
 _FEWEST_LABELS, _JUDGED_BYTES = 6, 4000
 # What row names are called once R or pandas has read them as a column and written them again.
 _ROW_NUMBERS = {"X", "index", "id", "ID", "row", "rowname", "rn"}
-# What pandas and readr call a column that had no name.
-_NO_NAME = re.compile(r"Unnamed: \d+|\.\.\.\d+")
 _LABEL = re.compile(rb"[A-Za-z\x80-\xff][^,;|\t]*")
 _SEPARATORS = (b",", b"\t", b";", b"|", SPACES)
 
@@ -85,17 +83,46 @@ def read_top(blocks: Iterator[Block], source: str) -> Top:
     if header is None and comments and b"#" in comments[-1][1]:  # numpy.savetxt writes a header so
         line = _judge(comments[-1][0], comments[-1][1].lstrip(b"# "), separator)
         header = line if len(line.cells) == width and line.words > line.numbers else None
-    text_labels = _text_labels(rows) if has_text_labels else ()
-    names = _names(header, rows, source) if header else _positions(rows, text_labels, source, notes)
+    names = _names(header, rows, source) if header else None
     if header and not is_utf8(header.text):
         notes.append(f"{source}: the names are read as Windows-1252. If they look wrong, add `--encoding`.")
+    top = _top(names, rows, has_text_labels, unit_names, source, notes)
+    dialect = replace(
+        top.dialect, separator=separator, header=header.text if header and header.words else None
+    )
+    return replace(top, dialect=dialect, first_line=first_line, comments=comments)
+
+
+def top_of_cells(names: list[str] | None, rows: list[list[bytes]], source: str) -> Top:
+    """Of a table in memory, whose header and first rows are known."""
+    are_units = names is not None and _are_identifiers([name.encode() for name in names], rows)
+    unit_names = names if names and are_units and not _counts([name.encode() for name in names]) else []
+    has_text_labels = all(map(_are_labels, rows[-2:]))
+    return _top(None if unit_names else names, rows, has_text_labels, unit_names, source, [])
+
+
+def _top(
+    header: list[str] | None,
+    rows: list[list[bytes]],
+    has_text_labels: bool,
+    unit_names: list[str],
+    source: str,
+    notes: list[str],
+) -> Top:
+    """What each column holds."""
+    text_labels = _text_labels(rows) if has_text_labels else ()
+    names = list(map(given_name, header)) if header else _positions(rows, text_labels, source, notes)
     counters = _counters(names, rows)
     names = ["" if column in counters else name for column, name in enumerate(names)]
     words = tuple(sorted({*_word_columns(names, rows), *text_labels}))
-    dialect = Dialect(separator, names, words, header.text if header and header.words else None)
     return Top(
-        dialect, header is not None, first_line, rows, comments, notes, counters, unit_names, text_labels
+        Dialect(b",", names, words), bool(header), 1, rows, [], notes, counters, unit_names, text_labels
     )
+
+
+def given_name(name: str) -> str:
+    """Empty for what pandas and readr call a column that had no name."""
+    return "" if re.fullmatch(r"Unnamed: \d+|\.\.\.\d+", name) else name
 
 
 def _header_above(lines: list[_Line], width: int, source: str) -> _Line | None:
@@ -300,7 +327,7 @@ def _names(header: _Line, rows: list[list[bytes]], source: str) -> list[str]:
             f"{source}: the header on line {header.number:,} has {len(names):,} names, but the rows below it "
             f"have {width:,} values. Give every column one name, and check that the file is not cut short."
         )
-    return ["" if _NO_NAME.fullmatch(name) else name for name in names]
+    return names
 
 
 def _counters(names: list[str], rows: list[list[bytes]]) -> dict[int, str]:

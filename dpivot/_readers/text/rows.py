@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from contextlib import closing
 from functools import cached_property
@@ -12,8 +13,8 @@ import numpy as np
 from dpivot._errors import InputError, listing
 from dpivot._options import ReadOptions
 from dpivot._readers.label_names import number_labels
-from dpivot._readers.text.cells import Rows, as_number, parse
-from dpivot._readers.text.header import read_top
+from dpivot._readers.text.cells import Rows, as_number, number_in, parse
+from dpivot._readers.text.header import Top, read_top
 from dpivot._readers.text.stan import StanRun
 from dpivot._readers.text.stream import blocks, decode, from_line
 from dpivot._storage.location import Location
@@ -21,20 +22,21 @@ from dpivot._storage.location import Location
 MOST_LABEL_NAMES = 10_000
 
 
-class TableFile:
+class TableRows(ABC):
     """A table whose rows can be gone through more than once. `notes` and `warnings` are of the last time."""
 
-    def __init__(self, location: Location, options: ReadOptions) -> None:
-        self.location, self.options, self.source = location, options, str(location)
-        # Every pass must see the same rows, though a sampler may be appending more.
-        may_grow = options.complete_draws and location.is_local and os.path.isfile(location.url)
-        self._size = os.path.getsize(location.url) if may_grow else None
-        with closing(blocks(location, options.encoding, self._size)) as stream:
-            self.top = read_top(stream, self.source)
-        self.names = {column: name for column, name in enumerate(self.top.dialect.names) if name}
-        self.stan = StanRun.of(self.top.comments, self.top.dialect.names)
+    locations: tuple[Location, ...] = ()
+
+    def __init__(self, top: Top, source: str, options: ReadOptions) -> None:
+        self.top, self.source, self.options = top, source, options
+        self.names = {column: name for column, name in enumerate(top.dialect.names) if name}
+        self.stan = StanRun.of(top.comments, top.dialect.names)
         self.notes: list[str] = []
         self.warnings: list[str] = []
+
+    @abstractmethod
+    def _complete_rows(self) -> Iterator[Rows]:
+        """With NaN in the columns of text."""
 
     def sample(self, columns: Sequence[int]) -> np.ndarray:
         """The values of some columns in the first rows, with NaN for text that is no label."""
@@ -43,10 +45,9 @@ class TableFile:
         return np.array([numbers[cell] for cell in cells]).reshape(len(self.top.sample), len(columns))
 
     def _number(self, cell: bytes) -> float:
-        number = as_number(cell)
-        if number is None:
-            return self.label_numbers.get(decode(cell.strip()), np.nan)
-        return float(number.replace(b",", b".")) if number and b"nan" not in number else np.nan
+        text = decode(cell.strip())
+        number = number_in(text)
+        return self.label_numbers.get(text, np.nan) if number is None else number
 
     @cached_property
     def label_numbers(self) -> dict[str, int]:
@@ -65,6 +66,16 @@ class TableFile:
             for column in self.top.text_labels:
                 rows.values[:, column] = [numbers.get(word, np.nan) for word in rows.words[column]]
             yield rows
+
+
+class TableFile(TableRows):
+    def __init__(self, location: Location, options: ReadOptions) -> None:
+        self.location, self.locations = location, (location,)
+        # Every pass must see the same rows, though a sampler may be appending more.
+        may_grow = options.complete_draws and location.is_local and os.path.isfile(location.url)
+        self._size = os.path.getsize(location.url) if may_grow else None
+        with closing(blocks(location, options.encoding, self._size)) as stream:
+            super().__init__(read_top(stream, str(location)), str(location), options)
 
     def _complete_rows(self) -> Iterator[Rows]:
         self.notes, self.warnings = list(self.top.notes), []

@@ -13,13 +13,13 @@ from dpivot._readers.label_names import numbering_note
 from dpivot._readers.text.chains import CHAIN_NAMES, Table, bookkeeping
 from dpivot._readers.text.layout import Field, Layout, are_default_names, lay_out, one_variable
 from dpivot._readers.text.long.read import read_long
-from dpivot._readers.text.rows import TableFile
+from dpivot._readers.text.rows import TableRows
 from dpivot._readers.text.spool import Spool
 
 _JUDGED_COLUMNS = 200
 
 
-def read_table(file: TableFile, variable: str | None = None) -> Reading:
+def read_table(file: TableRows, variable: str | None = None) -> Reading:
     """`variable` is what to call the values if the columns have no names; otherwise they must be labels."""
     if table := read_long(file):
         return _reading(file, table, table.traces(), "long table")
@@ -39,13 +39,13 @@ def read_table(file: TableFile, variable: str | None = None) -> Reading:
     return _reading(file, table, traces, "table" if file.top.named else "matrix of labels")
 
 
-def value_columns(file: TableFile) -> dict[int, str]:
+def value_columns(file: TableRows) -> dict[int, str]:
     """The names of the columns that hold values, and neither text nor the numbers of chains and draws."""
     others = {*file.top.dialect.words, *bookkeeping(file.names)}.difference(file.top.text_labels)
     return {column: name for column, name in file.names.items() if column not in others}
 
 
-def is_bare(file: TableFile) -> bool:
+def is_bare(file: TableRows) -> bool:
     """Whether the columns have no names, or only those that programs give, like V1 and V2."""
     if any(name.endswith("]") for name in file.names.values()):
         return False
@@ -53,7 +53,7 @@ def is_bare(file: TableFile) -> bool:
     return not file.top.named or names in (["x"], ["value"]) or (bool(names) and are_default_names(names))
 
 
-def holds_labels(file: TableFile) -> bool:
+def holds_labels(file: TableRows) -> bool:
     """Judged by most values of each column, so that a stray one is reported later with its place."""
     columns = list(value_columns(file))
     values = file.sample(columns[:_JUDGED_COLUMNS] + columns[_JUDGED_COLUMNS:][-_JUDGED_COLUMNS:])
@@ -61,7 +61,7 @@ def holds_labels(file: TableFile) -> bool:
     return not (fractions > 0).all() and not (2 * fractions > max(2, len(values))).any()
 
 
-def _table(file: TableFile, variable: str | None) -> Table:
+def _table(file: TableRows, variable: str | None) -> Table:
     source, options = file.source, file.options
     words = set(file.top.dialect.words).difference(file.top.text_labels)
     names = {column: name for column, name in file.names.items() if column not in words}
@@ -97,7 +97,7 @@ def _called(variable: str, layout: Layout) -> Field:
     return one_variable(variable, dim, sorted(columns)).fields[0]
 
 
-def _without_warmup(file: TableFile, traces: list[Trace]) -> list[Trace]:
+def _without_warmup(file: TableRows, traces: list[Trace]) -> list[Trace]:
     stan = file.stan
     assert stan is not None
     if stan.is_optimiser and stan.rows > 1:
@@ -119,7 +119,7 @@ def _without_warmup(file: TableFile, traces: list[Trace]) -> list[Trace]:
     return traces
 
 
-def _reading(file: TableFile, table: Table, traces: list[Trace], format: str) -> Reading:
+def _reading(file: TableRows, table: Table, traces: list[Trace], format: str) -> Reading:
     if not traces:
         raise InputError(f"{file.source} has no complete row, so no draws. Run the sampler to its end.")
     return Reading(
@@ -129,6 +129,6 @@ def _reading(file: TableFile, table: Table, traces: list[Trace], format: str) ->
         first_label=table.layout.first_label,
         notes=(*file.notes, *table.notes),
         warnings=tuple(file.warnings),
-        locations=(file.location,),
+        locations=file.locations,
         driver_only=True,
     )

@@ -9,7 +9,7 @@ from functools import cached_property
 from dpivot._chain.names import USUAL_NAME
 from dpivot._errors import InputError
 from dpivot._readers.text.long.survey import VALUE_NAMES, DrawRows, Entry, Survey, spell_draw
-from dpivot._readers.text.rows import TableFile, number_words
+from dpivot._readers.text.rows import TableRows, number_words
 
 # Columns whose cells name variables, as ggmcmc, tidybayes, tidyr and pandas call them.
 NAMING = ("parameter", "param", "par", "variable", ".variable", "name", "key", "term", "node")
@@ -35,7 +35,7 @@ class Roles:
         return combinations(self.samples[0], self.key_columns)
 
 
-def find_roles(file: TableFile, survey: Survey) -> Roles | None:
+def find_roles(file: TableRows, survey: Survey) -> Roles | None:
     """None if the table has a row for each draw after all."""
     names = survey.columns
     # A draw may have lost a row, or gained one. Those with the usual number of rows count.

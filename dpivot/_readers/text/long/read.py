@@ -17,13 +17,13 @@ from dpivot._readers.text.chains import Table
 from dpivot._readers.text.long.keys import Key, Roles, find_roles
 from dpivot._readers.text.long.survey import Draw, Survey, entries, spell, spell_draw, survey_table
 from dpivot._readers.text.long.variables import lay_out_long, repeated_cells
-from dpivot._readers.text.rows import TableFile, incomplete
+from dpivot._readers.text.rows import TableRows, incomplete
 from dpivot._readers.text.spool import Spool, SpooledArray
 
 PILE_CELLS = 1 << 20
 
 
-def read_long(file: TableFile) -> Table | None:
+def read_long(file: TableRows) -> Table | None:
     """The table with all its draws added, or None if the file has a row for each draw."""
     survey = survey_table(file)
     roles = find_roles(file, survey) if survey else None
@@ -33,7 +33,7 @@ def read_long(file: TableFile) -> Table | None:
 
 
 class _LongTable:
-    def __init__(self, file: TableFile, survey: Survey, roles: Roles) -> None:
+    def __init__(self, file: TableRows, survey: Survey, roles: Roles) -> None:
         self.file, self.survey, self.roles = file, survey, roles
         self.spool = Spool(file.options.scratch)
         chain_order = {

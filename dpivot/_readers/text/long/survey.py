@@ -18,7 +18,7 @@ from dpivot._readers.text.chains import (
     chain_of_each,
     whole_numbers,
 )
-from dpivot._readers.text.rows import MOST_LABEL_NAMES, TableFile
+from dpivot._readers.text.rows import MOST_LABEL_NAMES, TableRows
 
 VALUE_NAMES = ("value", ".value", "values", "val")
 # These could also name something else, so they count only beside a column of values.
@@ -55,7 +55,7 @@ class Survey:
         return np.fromiter(map(self.draws.__getitem__, zip(chains, iterations, strict=True)), np.int64)
 
 
-def survey_table(file: TableFile) -> Survey | None:
+def survey_table(file: TableRows) -> Survey | None:
     """None, without a pass, if the top of the table shows that it has a row for each draw."""
     names = file.names | file.top.counters
     if not file.top.named or file.stan or file.top.text_labels or len(names) > NARROW:
@@ -99,7 +99,7 @@ def spell_draw(draw: Draw) -> str:
     return f"iteration {iteration}" if chain is None else f"iteration {iteration} of chain {chain}"
 
 
-def _first_filled(file: TableFile, wanted: tuple[str, ...]) -> int | None:
+def _first_filled(file: TableRows, wanted: tuple[str, ...]) -> int | None:
     """tidybayes leaves the chain and the iteration empty where it knows only the draw."""
     for column in bookkeeping(file.names, wanted):
         if (wanted == CHAIN_NAMES and column in file.top.dialect.words) or not np.isnan(
@@ -109,7 +109,7 @@ def _first_filled(file: TableFile, wanted: tuple[str, ...]) -> int | None:
     return None
 
 
-def _may_be_long(file: TableFile, columns: dict[int, str], draw_column: int) -> bool:
+def _may_be_long(file: TableRows, columns: dict[int, str], draw_column: int) -> bool:
     if len(columns) < 2 or any(name.endswith("]") for name in columns.values()):
         return False
     if any(name.lower() in VALUE_NAMES for name in columns.values()):

@@ -15,10 +15,10 @@ from dpivot._readers.text.layout import Layout, gather, lay_out
 from dpivot._readers.text.long.keys import NAMING, Roles, combinations
 from dpivot._readers.text.long.survey import VALUE_NAMES, Entry, spell
 from dpivot._readers.text.names import Index, parse_names
-from dpivot._readers.text.rows import TableFile
+from dpivot._readers.text.rows import TableRows
 
 
-def lay_out_long(file: TableFile, roles: Roles) -> Layout:
+def lay_out_long(file: TableRows, roles: Roles) -> Layout:
     naming = next((column for column in roles.key_columns if _names_variables(file, roles, column)), None)
     layout = _by_value_column(file, roles) if naming is None else _by_name(file, roles, naming)
     names, used = roles.names, roles.key_columns + roles.value_columns
@@ -34,7 +34,7 @@ def lay_out_long(file: TableFile, roles: Roles) -> Layout:
     return layout
 
 
-def _names_variables(file: TableFile, roles: Roles, column: int) -> bool:
+def _names_variables(file: TableRows, roles: Roles, column: int) -> bool:
     """Whether a key column has names like ``mu[1]``, and not those of units or components."""
     texts = [entry for entry in roles.samples[0][column] if isinstance(entry, str)]
     if len(texts) < len(roles.keys) or len(roles.value_columns) > 1:
@@ -45,7 +45,7 @@ def _names_variables(file: TableFile, roles: Roles, column: int) -> bool:
     return len(indexed) > 1 and not _are_labels(_first_values(roles, roles.value_columns[0]))
 
 
-def _by_name(file: TableFile, roles: Roles, naming: int) -> Layout:
+def _by_name(file: TableRows, roles: Roles, naming: int) -> Layout:
     """The other key columns are further indices."""
     position, names = roles.key_columns.index(naming), []
     for key in roles.keys:
@@ -55,7 +55,7 @@ def _by_name(file: TableFile, roles: Roles, naming: int) -> Layout:
     return lay_out(dict(enumerate(names)), file.source, file.options, lambda cells: values[None, list(cells)])
 
 
-def _by_value_column(file: TableFile, roles: Roles) -> Layout:
+def _by_value_column(file: TableRows, roles: Roles) -> Layout:
     """Each column of values is a variable, with the keys for its indices."""
     variables: dict[str, dict[Index, int]] = {}
     for position, column in enumerate(roles.value_columns):

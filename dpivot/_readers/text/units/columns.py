@@ -9,8 +9,8 @@ from itertools import chain
 
 import numpy as np
 
+from dpivot._readers.text.cells import number_in
 from dpivot._readers.text.numbers import numbers_on_lines
-from dpivot._readers.text.units.records import number_in
 
 _BATCH_CELLS = 1 << 18
 # In 1,234 and 1.234 the mark is either a decimal mark or groups the thousands.

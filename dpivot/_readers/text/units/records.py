@@ -6,12 +6,11 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from functools import lru_cache
 from itertools import islice
 from typing import NamedTuple
 
 from dpivot._errors import InputError
-from dpivot._readers.text.cells import as_number, is_comment
+from dpivot._readers.text.cells import is_comment, number_in
 from dpivot._readers.text.stream import Block, decode
 
 SPACES = " "
@@ -19,7 +18,6 @@ SPACES = " "
 _SEPARATORS = ("\t", ";", "|", ",")
 _JUDGED_LINES = 20
 _MOST_LINES_IN_A_CELL = 20
-_WORD_FOR_NUMBER = re.compile("inf|n[/aou]|missing|true|false", re.IGNORECASE)
 _DECIMAL_COMMA = re.compile(r"([-+\u2212]?\d+)(?:,(\d+(?:[eE][-+]?\d+)?))?")
 
 
@@ -33,17 +31,6 @@ class Record(NamedTuple):
     @property
     def is_filled(self) -> bool:
         return any(self.cells)
-
-
-@lru_cache(maxsize=1024)
-def number_in(cell: str) -> float | None:
-    """The number in a cell, NaN for a missing value, and None for text."""
-    if cell[:1].isalpha() and not _WORD_FOR_NUMBER.match(cell):
-        return None
-    plain = as_number(cell.encode())
-    if plain is None:
-        return None
-    return float(plain.replace(b",", b".")) if plain and b"nan" not in plain else float("nan")
 
 
 def is_number(cell: str) -> bool:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import dataclass, field
@@ -13,6 +12,7 @@ import numpy as np
 from dpivot._errors import InputError
 from dpivot._options import ReadOptions
 from dpivot._readers.text.cells import Dialect, full_rows
+from dpivot._readers.text.header import given_name
 from dpivot._readers.text.stream import Block, blocks, from_line
 from dpivot._readers.text.units.columns import Column, ColumnBuilder
 from dpivot._readers.text.units.records import (
@@ -27,8 +27,6 @@ from dpivot._readers.text.units.top import Top, find_top
 from dpivot._storage.location import Location
 
 _HEAD_LINES = 100
-# What pandas and readr call a column that had no name.
-_NO_NAME = re.compile(r"Unnamed: \d+|\.\.\.\d+")
 
 
 @dataclass
@@ -99,7 +97,7 @@ def _read_rows(stream: Iterator[Block], top: Top, separator: str, source: str) -
         raise InputError(f"{source} has no rows below its header. Give a row for each unit.")
     columns = builder.columns()
     for column, name in zip(columns, top.names or (), strict=False):
-        column.name = "" if _NO_NAME.fullmatch(name) else name
+        column.name = given_name(name)
     gaps = [line for line in gaps if line < lines[-1]]
     return Sheet(source, columns, np.array(lines), top.names is not None, gaps, top.notes)
 

@@ -8,7 +8,8 @@ from collections import Counter
 from dataclasses import dataclass
 
 from dpivot._errors import InputError, listing
-from dpivot._readers.text.units.records import Record, counts_rows, is_number, number_in, split
+from dpivot._readers.text.cells import number_in
+from dpivot._readers.text.units.records import Record, counts_rows, is_number, split
 
 _MOST_TITLES = 20
 # A spreadsheet's error, or a decimal number with something beside it: a bad value, and no name.
