@@ -38,7 +38,7 @@ class File:
         if link and not location.is_local:
             raise InputError(
                 f"{link} in {location} has its values in other files, and dpivot follows such links only on "
-                "a disk. Download all the files, or copy them into one with h5repack --merge."
+                "a disk. Download all the files, or copy the values into one file."
             )
         return cls(location, bool(link))
 
