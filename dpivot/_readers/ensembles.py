@@ -87,7 +87,7 @@ def backend_sections(
             posterior |= named(f"{name}_" if name in posterior else name, itemgetter(name), "blobs")
         if not group["blobs"].dtype.names:
             posterior |= named("blobs", np.asarray, "blobs")
-    return {POSTERIOR: posterior, SAMPLE_STATS: statistics}, f"{file.location} is {what}"
+    return {POSTERIOR: posterior, SAMPLE_STATS: statistics}, f"The input is {what}"
 
 
 def _leaves_in_use(is_single: bool, coordinates: np.ndarray, in_use: np.ndarray) -> np.ndarray:
