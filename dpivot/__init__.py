@@ -26,8 +26,9 @@ if TYPE_CHECKING:
     from dpivot._api.compare import compare
     from dpivot._api.convert import convert
     from dpivot._api.relabel import relabel
-    from dpivot._api.result import Result, open_result, verify
+    from dpivot._api.result import Result
     from dpivot._api.simulate import simulate
+    from dpivot._api.stored import open_result, verify
     from dpivot._clustering.vi.clusters import Clusters
     from dpivot._diagnostics.verdict import Diagnostics
     from dpivot._report import report
@@ -66,13 +67,13 @@ _HOMES = {
     "compare": "_api.compare",
     "convert": "_api.convert",
     "open_chain": "_api.chain",
-    "open_result": "_api.result",
+    "open_result": "_api.stored",
     "partition": "_api.clustering",
     "relabel": "_api.relabel",
     "report": "_report",
     "select_pivots": "_api.clustering",
     "simulate": "_api.simulate",
-    "verify": "_api.result",
+    "verify": "_api.stored",
 }
 
 # Tracebacks and help() then give a class its public name.

@@ -38,7 +38,7 @@ def main():
 
     result = dpivot.relabel(trace, probabilities="log_p", order_by="mu")
     print(f"\nRelabelled, with {result.kept_fraction:.0%} of the draws kept:")
-    print(az.summary(result.to_arviz(), var_names=["mu", "w"]).to_string())
+    print(az.summary(result.to_inference_data(), var_names=["mu", "w"]).to_string())
 
 
 if __name__ == "__main__":

@@ -18,17 +18,14 @@ def run(command, folder):
     return done.stdout
 
 
-def run_r(code, folder):
-    """Run R with the packages coda and posterior, and give what it prints."""
-    check = [
-        "Rscript",
-        "-e",
-        'q(status = !all(nzchar(sapply(c("coda", "posterior"), \\(p) system.file(package = p)))))',
-    ]
+def run_r(code, folder, packages=("coda", "posterior")):
+    """Run R with these packages, and give what it prints."""
+    check = ["Rscript", "-e", "q(status = !all(nzchar(sapply(commandArgs(TRUE), \\(p) system.file(package = p)))))"]
     found = (
-        shutil.which("Rscript") and subprocess.run(check, capture_output=True, check=False).returncode == 0
+        shutil.which("Rscript")
+        and subprocess.run([*check, *packages], capture_output=True, check=False).returncode == 0
     )
-    require(found, "Rscript with the packages coda and posterior is not installed")
+    require(found, f"Rscript with the packages {', '.join(packages)} is not installed")
     (folder / "script.R").write_text(code)
     return run(["Rscript", "script.R"], folder)
 

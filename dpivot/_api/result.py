@@ -2,29 +2,26 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping, Sequence
 from copy import deepcopy
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from dask.utils import format_bytes
 
-from dpivot._api.public import Names, PathLike, Progress, public
+from dpivot._api.arviz_objects import as_inference_data, as_tree, point_to_inference_data
+from dpivot._api.public import Names, PathLike, warn_of
 from dpivot._chain.trace import POSTERIOR
 from dpivot._diagnostics.display import result_html, result_text
-from dpivot._diagnostics.modes import with_modes
 from dpivot._diagnostics.verdict import Checked, Diagnostics, check
 from dpivot._engine.passes import Engine
-from dpivot._engine.resources import machine_memory
-from dpivot._errors import InputError, RelabellingWarning, RunError
+from dpivot._errors import InputError, RunError
 from dpivot._options import RunOptions, as_list
 from dpivot._run.placing import engine_for
 from dpivot._storage.location import Location
 from dpivot._store.identity import hash_of
 from dpivot._store.output import claim
-from dpivot._store.read import Store, find_damage, open_record
+from dpivot._store.read import open_record
 from dpivot._store.record import RELABELLING, Record
 from dpivot._store.write import write_result
 
@@ -162,8 +159,8 @@ class Result:
         """
         return deepcopy(self._checks().diagnostics)
 
-    def to_arviz(self, *, lazy: bool = False) -> xr.DataTree:
-        """Give the draws by chain, as ArviZ needs them. Chains are cut to the shortest.
+    def to_inference_data(self, *, lazy: bool = False) -> Any:
+        """Give the draws as the installed ArviZ takes them. Chains are cut to the shortest.
 
         Parameters
         ----------
@@ -172,9 +169,9 @@ class Result:
 
         Returns
         -------
-        xarray.DataTree
-            ``posterior`` and the other sections, with the dimensions (chain, draw). ArviZ 1 takes the tree,
-            and ArviZ 0 takes ``tree["posterior"].to_dataset()``.
+        arviz.InferenceData or xarray.DataTree
+            An InferenceData with ArviZ 0.x. Otherwise the DataTree of `to_arviz`, which has taken its place.
+            It has ``log_likelihood`` and the input's other sections.
 
         Raises
         ------
@@ -184,7 +181,43 @@ class Result:
         Warns
         -----
         RelabellingWarning
-            If cutting the chains to the shortest leaves out kept draws.
+            If kept draws are cut off, or a chain keeps no draw.
+
+        Examples
+        --------
+        >>> import dpivot
+        >>> result = dpivot.relabel({"z": [[0, 0, 1], [1, 1, 0]], "mu": [[-2, 2], [4, -4]]}, permute="mu")
+        >>> result.to_inference_data().posterior["mu"].shape
+        (1, 2, 2)
+        """
+        return as_inference_data(as_tree(self._record, lazy))
+
+    def to_arviz(self, *, lazy: bool = False) -> xr.DataTree:
+        """Give the draws by chain, as a DataTree. Chains are cut to the shortest.
+
+        ArviZ takes the tree from version 1 on. `to_inference_data` serves every version.
+
+        Parameters
+        ----------
+        lazy : bool, default False
+            Give Dask arrays, instead of loading the draws.
+
+        Returns
+        -------
+        xarray.DataTree
+            ``posterior`` and the other sections, with the dimensions (chain, draw).
+
+        Raises
+        ------
+        InputError
+            If the draws are too large to load.
+
+        Warns
+        -----
+        RelabellingWarning
+            If kept draws are cut off, or a chain keeps no draw.
+        UserWarning
+            If ArviZ 0.x is installed.
 
         Examples
         --------
@@ -193,25 +226,22 @@ class Result:
         >>> result.to_arviz()["posterior"]["mu"].shape
         (1, 2, 2)
         """
-        tree, cut = self._record.by_chain()
-        if not lazy and tree.nbytes > machine_memory() // 4:
-            raise InputError(
-                f"The draws take {format_bytes(tree.nbytes)}, too much to load. Call to_arviz(lazy=True) and "
-                "load the variables that you need, or use summary(), which streams."
-            )
-        self._warn_of_cut(cut)
-        return tree if lazy else tree.compute()
+        point_to_inference_data()
+        return as_tree(self._record, lazy)
 
-    def export(self, path: PathLike, *, overwrite: bool = False) -> None:
+    def export(self, path: PathLike, *, overwrite: bool = False, equal_chains: bool | None = None) -> None:
         """Write the draws to a file for ArviZ or R.
 
         Parameters
         ----------
         path : path
-            Ends in ``.nc`` for ArviZ, with the chains cut to the shortest; or in ``.csv`` or ``.csv.gz`` for
-            R, with every kept draw.
+            Ends in ``.nc`` for ArviZ, in ``.rds`` for a draws object of R's package posterior, or in ``.csv``
+            or ``.csv.gz`` for a table.
         overwrite : bool, default False
             Replace a file of that name.
+        equal_chains : bool, optional
+            Whether to cut the chains to the shortest. By default they are cut for ``.nc`` and ``.rds``, since
+            ArviZ and posterior need that, and a table has every kept draw.
 
         Raises
         ------
@@ -221,18 +251,18 @@ class Result:
         Warns
         -----
         RelabellingWarning
-            If cutting the chains to the shortest leaves out kept draws.
+            If kept draws are cut off, or a chain keeps no draw.
 
         Examples
         --------
         >>> import dpivot, tempfile
         >>> result = dpivot.relabel({"z": [[0, 0, 1], [1, 1, 0]], "mu": [[-2, 2], [4, -4]]}, permute="mu")
         >>> with tempfile.TemporaryDirectory() as folder:
-        ...     result.export(f"{folder}/relabelled.csv")
+        ...     result.export(f"{folder}/relabelled.rds")
         """
         from dpivot._store.export.files import export
 
-        self._warn_of_cut(export(self._record, path, overwrite))
+        warn_of(export(self._record, path, overwrite, equal_chains), depth=-1)
 
     def to_zarr(
         self, path: PathLike, *, overwrite: bool = False, storage_options: Mapping[str, Any] | None = None
@@ -299,12 +329,6 @@ class Result:
             return f"The result could not be checked. {error}", ()
         return checked.diagnostics.verdict, checked.warnings
 
-    def _warn_of_cut(self, cut: int) -> None:
-        if cut:
-            kept = len(self._record)
-            message = f"Cutting the chains to the shortest leaves out {cut:,} of the {kept:,} kept draws."
-            warnings.warn(message, RelabellingWarning, stacklevel=3)
-
     def __repr__(self) -> str:
         return result_text(self._record, *self._verdict_to_show())
 
@@ -318,88 +342,3 @@ def _members(record: Record, name: str) -> list[str]:
     family = rule["members"] if rule else record.info.get("composites", {}).get(name, [])
     members = [each for each in family if each in record.posterior]
     return [name] if name in record.posterior or not members else members
-
-
-@public()
-def open_result(path: PathLike, *, storage_options: Mapping[str, Any] | None = None) -> Result:
-    """Open a stored result, without loading its draws.
-
-    Parameters
-    ----------
-    path : path or URL
-        The store that `relabel` wrote.
-    storage_options : dict, optional
-        Settings for S3, Google Cloud Storage or Azure, like ``{"anon": True}``.
-
-    Returns
-    -------
-    Result
-
-    Raises
-    ------
-    InputError
-        If there is no complete result at `path`. A damaged chunk raises an error when it is read.
-
-    Examples
-    --------
-    >>> import dpivot, tempfile
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     _ = dpivot.relabel([[0, 0, 1], [1, 1, 0]], output=f"{folder}/out.zarr")
-    ...     dpivot.open_result(f"{folder}/out.zarr").kept_fraction
-    1.0
-    """
-    return Result(with_modes(open_record(Location.of(path, storage_options))))
-
-
-@public()
-def verify(
-    path: PathLike,
-    *,
-    storage_options: Mapping[str, Any] | None = None,
-    cluster: Any = None,
-    memory_limit: int | str | None = None,
-    progress: Progress | None = None,
-    quiet: bool = False,
-) -> list[str]:
-    """Read every chunk of a store, to find those that are missing or corrupted.
-
-    Parameters
-    ----------
-    path : path or URL
-        A result, chain or matrix that dpivot wrote.
-    storage_options : dict, optional
-        Settings for S3, Google Cloud Storage or Azure, like ``{"anon": True}``.
-    cluster : str, path, or Dask client or cluster, optional
-        Where to run: "local" for processes on this machine, a scheduler's address, a scheduler file, or a
-        YAML file that describes a cluster. By default the active Dask client, or else threads.
-    memory_limit : int or str, optional
-        The most memory for each process, in bytes or like ``"4GiB"``. By default the machine's, or the batch
-        job's.
-    progress : function, optional
-        Called during each pass with its title, the work done, and the total.
-    quiet : bool, default False
-        Do not call `progress`.
-
-    Returns
-    -------
-    list of str
-        A line for each damaged file. It is empty if the store is sound.
-
-    Raises
-    ------
-    InputError
-        If there is no complete store of dpivot's at `path`.
-    RunError
-        If the run fails for another reason, such as lost storage or workers.
-
-    Examples
-    --------
-    >>> import dpivot, tempfile
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     _ = dpivot.relabel([[0, 0, 1], [1, 1, 0]], output=f"{folder}/out.zarr")
-    ...     dpivot.verify(f"{folder}/out.zarr")
-    []
-    """
-    store = Store.open(Location.of(path, storage_options))
-    with engine_for(RunOptions(cluster, memory_limit, progress, quiet), [store.location]) as engine:
-        return find_damage(store, engine)

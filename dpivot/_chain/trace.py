@@ -13,6 +13,7 @@ from dpivot._chain.variable import Stored
 from dpivot._storage.location import Location
 
 POSTERIOR = "posterior"
+SAMPLE_STATS = "sample_stats"
 
 
 @dataclass(frozen=True, eq=False)

@@ -63,19 +63,29 @@ def export(
     options: dict[str, Any],
     result: flags.Stored,
     output: Annotated[
-        str, flags.output_option("FILE", "The file to write: .nc for ArviZ, or .csv or .csv.gz for R.")
+        str, flags.output_option("FILE", "The file to write: .nc for ArviZ, .rds for R, or .csv or .csv.gz.")
     ],
     overwrite: Replace = False,
+    equal_chains: Annotated[
+        bool | None,
+        typer.Option(
+            "--equal-chains/--every-draw",
+            help="Cut the chains to the shortest, or not. By default they are cut for .nc and .rds.",
+            show_default=False,
+        ),
+    ] = None,
 ) -> None:
     """Write the relabelled draws for ArviZ or R.
 
     Examples:
         dpivot export out.zarr -o relabelled.nc
-        dpivot export out.zarr -o relabelled.csv
+        dpivot export out.zarr -o relabelled.rds
+        dpivot export out.zarr -o relabelled.csv --equal-chains
     """
     opened = dpivot.open_result(result, **options)
-    opened.export(output, overwrite=overwrite)
-    if ".csv" in output.lower() and len({chain["kept"] for chain in opened.info["chains"]} - {0}) > 1:
+    opened.export(output, overwrite=overwrite, equal_chains=equal_chains)
+    are_whole = output.lower().endswith((".csv", ".csv.gz")) if equal_chains is None else not equal_chains
+    if are_whole and len({chain["kept"] for chain in opened.info["chains"]} - {0}) > 1:
         terminal.notes(
             ["The chains keep unequal numbers of draws. In R, use summarise_draws(merge_chains(draws))."]
         )

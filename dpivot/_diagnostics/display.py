@@ -79,7 +79,7 @@ def _result(record: Record, verdict: str, warnings: Sequence[str]) -> tuple[Fact
         facts += [(f"fixed{which}", line) for line in staying_lines(view.info)]
     facts.append(("verdict", verdict))
     facts += [("warning", " ".join(map(str.strip, for_python(text).split("\n")))) for text in warnings]
-    facts.append(("next", ".summary(), .diagnostics(), .to_arviz(), dpivot.report(), dpivot.plots"))
+    facts.append(("next", ".summary(), .diagnostics(), .to_inference_data(), dpivot.report(), dpivot.plots"))
     return facts, variable_roles(record)
 
 

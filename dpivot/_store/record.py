@@ -151,16 +151,15 @@ class Record:
         coordinates = {name: (SAMPLE, on_demand(each)) for name, each in self.coordinates.items() if arrays}
         return self._assemble(section, variables, coordinates)
 
-    def by_chain(self) -> tuple[xr.DataTree, int]:
-        """The sections that ArviZ knows, lazily, as (chain, draw); and the kept draws that this leaves out.
+    def by_chain(self, ranges: Mapping[int | str, range]) -> xr.DataTree:
+        """The sections that ArviZ knows, lazily, as (chain, draw). Draws are counted from 0.
 
-        Chains are cut to the shortest, and one that keeps no draw is left out. Draws are counted from 0.
+        `ranges` has equally many samples for each chain.
         """
         import dask.array
         import xarray as xr
 
-        ranges = {name: samples for name, samples in self.kept_ranges().items() if samples}
-        length = min(len(samples) for samples in ranges.values())
+        length = len(next(iter(ranges.values())))
         coordinates = {"chain": list(ranges), "draw": np.arange(length)}
         datasets = {}
         for section in self.section_names:
@@ -174,7 +173,7 @@ class Record:
                 )
                 variables[name] = (("chain", "draw", *variable.dims), stacked, dict(variable.attrs))
             datasets[section] = self._assemble(section, variables, coordinates if variables else {})
-        return xr.DataTree.from_dict(datasets), len(self) - length * len(ranges)
+        return xr.DataTree.from_dict(datasets)
 
     def _assemble(self, section: str, variables: dict[str, Any], coordinates: dict[str, Any]) -> xr.Dataset:
         import xarray as xr

@@ -208,6 +208,14 @@ def test_to_arviz_cuts_to_the_shortest_chain_and_says_so():
     np.testing.assert_array_equal(tree["posterior"]["tau"], [part["tau"][0, :20] for part in parts])
 
 
+def test_to_arviz_points_to_inference_data_beside_an_old_arviz(monkeypatch):
+    result = dpivot.relabel(switching(stray=0))
+    monkeypatch.setattr("importlib.metadata.version", lambda name: "0.23.1")
+    with pytest.warns(UserWarning, match=r"ArviZ 0\.23\.1 .* call to_inference_data") as caught:
+        assert "posterior" in result.to_arviz().children
+    assert caught[0].filename == __file__ and not isinstance(caught[0].message, dpivot.RelabellingWarning)
+
+
 def test_under_half_kept_is_a_warning():
     with pytest.warns(dpivot.RelabellingWarning, match="kept"):
         assert dpivot.relabel(switching(stray=1), z="z", method="pivotal").kept_fraction < 0.5

@@ -2,19 +2,23 @@
 
 import csv
 import json
+import warnings
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
+import rdata
 import xarray as xr
 
+import dpivot
 from dpivot._chain.trace import Constant
 from dpivot._chain.variable import Derived, Stored
 from dpivot._errors import InputError, RunError
 from dpivot._storage.location import Location
 from dpivot._store.export import csv as export_csv
 from dpivot._store.export import netcdf as export_netcdf
+from dpivot._store.export import rds as export_rds
 from dpivot._store.export.files import export
 from dpivot._store.record import Record
 from tests.programs import run_python, run_r
@@ -25,6 +29,7 @@ MU = GENERATOR.normal(size=(90, 3, 2)) + 10 * np.arange(6).reshape(3, 2)
 Z = GENERATOR.integers(1, 4, (90, 7)).astype(np.uint8)
 TAU = GENERATOR.gamma(2, size=90).astype(np.float32)
 DIVERGING = GENERATOR.random(90) < 0.2
+LOG_LIK = GENERATOR.normal(-1, 0.1, (90, 7))
 CUT = np.r_[0:40, 50:90]
 
 
@@ -48,9 +53,15 @@ def record_of(**posterior):
     )
 
 
+def with_sections(**sections):
+    record = record_of()
+    return replace(record, sections={**record.sections, **sections})
+
+
 def test_netcdf_has_equal_chains_and_every_group(tmp_path, monkeypatch):
     monkeypatch.setattr(export_netcdf, "BLOCK_BYTES", 500)
-    assert export(record_of(), tmp_path / "out.nc") == 10
+    lost, cut = export(record_of(), tmp_path / "out.nc")
+    assert "Chain 1 keeps no draw, so only 2 of the 3" in lost and "leaves out 10 of the 90" in cut
     with xr.open_datatree(tmp_path / "out.nc") as tree:
         posterior = tree["posterior"]
         assert posterior["mu"].dims == ("chain", "draw", "component", "axis")
@@ -70,11 +81,47 @@ def test_netcdf_has_equal_chains_and_every_group(tmp_path, monkeypatch):
 def test_csv_keeps_every_draw_exactly(tmp_path, monkeypatch, name):
     monkeypatch.setattr(export_csv, "BLOCK_BYTES", 1000)
     monkeypatch.setattr(export_csv, "BLOCK_CELLS", 100)
-    assert export(record_of(), tmp_path / name) == 0
+    [lost] = export(record_of(), tmp_path / name)
+    assert "Chain 1 keeps no draw" in lost
     table = pd.read_csv(tmp_path / name)
     assert list(table)[:5] == [".chain", ".iteration", ".draw", "mu[1,1]", "mu[2,1]"]
     assert list(table.iloc[50, :3]) == [2, 1, 51]
     assert_values(read(tmp_path / name)[0].traces[1], {"mu": MU[50:], "z": Z[50:], "tau": TAU[50:]})
+
+
+def test_a_table_can_have_equal_chains_and_netcdf_must(tmp_path):
+    assert "leaves out 10 of the 90" in export(record_of(), tmp_path / "out.csv", equal_chains=True)[1]
+    table = pd.read_csv(tmp_path / "out.csv")
+    assert list(table.iloc[40, :3]) == [2, 1, 41]
+    np.testing.assert_allclose(table["mu[3,1]"], MU[CUT, 2, 0])
+    with pytest.raises(InputError, match="one length"):
+        export(record_of(), tmp_path / "out.nc", equal_chains=False)
+
+
+def read_rds(path):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # rdata has no class for draws
+        return rdata.read_rds(path)
+
+
+@pytest.mark.parametrize(("equal_chains", "rows"), [(None, CUT), (False, np.arange(90))])
+def test_rds_has_exact_values_and_the_log_likelihood(tmp_path, monkeypatch, equal_chains, rows):
+    monkeypatch.setattr(export_rds, "ROW_BLOCK_BYTES", 1000)
+    export(with_sections(log_likelihood={"y": Stored.of(LOG_LIK)}), tmp_path / "out.rds", False, equal_chains)
+    table = read_rds(tmp_path / "out.rds")
+    assert list(table)[2:4] == ["mu[3,x]", "mu[1,ü]"]
+    assert list(table.iloc[-1, -3:]) == [2, 40, len(rows)]
+    for name, values in {"mu[3,x]": MU[:, 2, 0], "z[7]": Z[:, 6], "tau": TAU, "log_lik[2]": LOG_LIK[:, 1]}.items():
+        np.testing.assert_array_equal(table[name], values[rows])
+
+
+def test_rds_keeps_the_indices_of_a_table(tmp_path):
+    names = ["r[7,a]", "r[90,a]", "r[7,b]", "r[90,b]", "c[0]", "c[1]", "lp__"]
+    draws = pd.DataFrame(MU.reshape(90, 6), columns=names[:6]).assign(lp__=TAU)
+    draws[["z[1]", "z[2]"]] = np.tile([[1, 2], [2, 1]], (45, 1))
+    dpivot.relabel(draws, z="z", no_permute=["r", "c"]).export(tmp_path / "out.rds")
+    table = read_rds(tmp_path / "out.rds")
+    np.testing.assert_allclose(table[[*names[:4], "c[1]", "c[2]", "lp__"]], draws[names], rtol=1e-6)
 
 
 def test_csv_names_never_become_formulas(tmp_path):
@@ -90,7 +137,7 @@ def test_csv_writes_special_values_as_r_does(tmp_path):
     assert (tmp_path / "out.csv").read_text().splitlines()[1] == "1,1,1,NA,Inf,-Inf"
 
 
-@pytest.mark.parametrize("name", ["out.csv", "out.nc"])
+@pytest.mark.parametrize("name", ["out.csv", "out.nc", "out.rds"])
 def test_an_existing_file_survives_refusal_and_failure(tmp_path, name):
     def full_disk(start, block):
         if start:
@@ -150,3 +197,19 @@ cat(nchains(draws), ndraws(draws), dim(mu), summary$mean[summary$variable == "mu
 """
     found = [float(word) for word in run_r(code, tmp_path).split()]
     assert found == pytest.approx([2, 90, 3, 2, MU[:, 2, 0].mean(), MU[CUT, 0, 1].mean()], rel=1e-6)
+
+
+@pytest.mark.slow
+def test_posterior_and_loo_take_the_rds_file(tmp_path):
+    export(with_sections(log_likelihood={"y": Stored.of(LOG_LIK)}), tmp_path / "out.rds")
+    code = """
+suppressMessages(library(posterior))
+draws <- readRDS("out.rds")
+stopifnot(identical(draws, as_draws_df(as_draws_array(draws))))
+summary <- summarise_draws(draws)
+elpd <- loo::loo(as_draws_array(subset_draws(draws, "log_lik")))$estimates[1, 1]
+cat(dim(as_draws_array(draws)), summary$mean[summary$variable == "mu[3,\\u00fc]"], elpd)
+"""
+    *found, elpd = (float(word) for word in run_r(code, tmp_path, ["posterior", "loo"]).split())
+    assert found == pytest.approx([40, 2, 21, MU[CUT, 2, 1].mean()], rel=1e-6)
+    assert elpd == pytest.approx(-np.log(np.exp(-LOG_LIK[CUT]).mean(axis=0)).sum(), abs=0.01)

@@ -4,19 +4,17 @@ from __future__ import annotations
 
 import gzip
 import re
-from collections import Counter
-from collections.abc import Iterator
-from itertools import product
-from math import prod
 from pathlib import Path
 
 import numpy as np
 import pyarrow
 from pyarrow import compute
 
-from dpivot._chain.variable import BLOCK_BYTES, Variable
-from dpivot._errors import InputError
+from dpivot._chain.variable import BLOCK_BYTES
+from dpivot._store.export.chains import Chains
+from dpivot._store.export.table import COUNTERS, blocks_of_rows, column_names, positions, require_distinct
 from dpivot._store.record import Record
+from dpivot._store.scalars import is_numeric
 
 BLOCK_CELLS = 1 << 20
 # A spreadsheet runs a cell that starts with one of these signs, quoted or not. Quotes keep a comma inside its
@@ -25,49 +23,24 @@ _FORMULA = re.compile(r"(^|;)(?=[\s\"]*[=+\-@\uff1d\uff0b\uff0d\uff20])")
 _R_WORDS = {"nan": "NA", "inf": "Inf", "-inf": "-Inf"}
 
 
-def write_csv(record: Record, path: Path) -> int:
-    """Write the posterior, with `.chain`, `.iteration` and `.draw` counted from 1. No draw is cut."""
-    variables = {name: each for name, each in record.posterior.items() if prod(each.shape)}
-    variables = {name: each for name, each in variables.items() if each.dtype.kind in "biuf"}
-    names = [".chain", ".iteration", ".draw"]
-    names += [column for name, each in variables.items() for column in _columns(name, each.shape)]
-    name, uses = Counter(names).most_common(1)[0]
-    if uses > 1:
-        raise InputError(f"Two columns would be named {name}. Export to .nc, or rename the variable.")
+def write_csv(record: Record, chains: Chains, path: Path) -> None:
+    """Write the posterior. Its indices count from 1."""
+    variables = {name: each for name, each in record.posterior.items() if is_numeric(each)}
+    names = [*COUNTERS]
+    for name, variable in variables.items():
+        names += column_names(as_text(name), [positions(length) for length in variable.shape])
+    require_distinct(names)
     step = max(1, BLOCK_CELLS // len(names))
     with gzip.open(path, "wb", compresslevel=4) if path.suffix == ".gz" else open(path, "wb") as file:
         file.write(",".join('"{}"'.format(name.replace('"', '""')) for name in names).encode() + b"\n")
-        chains = [samples for samples in record.kept_ranges().values() if samples]
-        for chain, samples in enumerate(chains, 1):
-            for start, stop in _blocks(list(variables.values()), samples):
-                arrays = [
-                    each.read(start, stop).reshape(stop - start, -1, order="F") for each in variables.values()
-                ]
-                draws = np.arange(start, stop) + 1
-                arrays.insert(0, np.stack([np.full_like(draws, chain), draws - samples.start, draws], axis=1))
-                for row in range(0, stop - start, step):
-                    file.write(_lines([array[row : row + step] for array in arrays]))
-    return 0
-
-
-def _blocks(variables: list[Variable], samples: range) -> Iterator[tuple[int, int]]:
-    wanted = max(1, BLOCK_BYTES // sum(each.draw_bytes for each in variables))
-    widest = max(variables, key=lambda each: each.draw_bytes)
-    return widest.steps(samples.start, samples.stop, wanted, 8 * wanted)
+        for counters, arrays in blocks_of_rows(list(variables.values()), chains, BLOCK_BYTES):
+            for row in range(0, len(counters), step):
+                file.write(_lines([array[row : row + step] for array in (counters, *arrays)]))
 
 
 def as_text(name: str) -> str:
     """A name that no spreadsheet takes for a formula."""
     return _FORMULA.sub(r"\1'", re.sub(r"[\x00-\x1f]", " ", name))
-
-
-def _columns(name: str, shape: tuple[int, ...]) -> list[str]:
-    """Indices count from 1 and the first runs fastest, as in R."""
-    name = as_text(name)
-    if not shape:
-        return [name]
-    indices = product(*([str(at) for at in range(1, length + 1)] for length in reversed(shape)))
-    return [f"{name}[{','.join(reversed(index))}]" for index in indices]
 
 
 def _lines(arrays: list[np.ndarray]) -> bytes:

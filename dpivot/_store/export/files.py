@@ -8,16 +8,23 @@ from pathlib import Path
 
 from dpivot._errors import InputError, RunError
 from dpivot._storage.location import Location
+from dpivot._store.export.chains import chains_of, losses
 from dpivot._store.export.csv import write_csv
 from dpivot._store.export.netcdf import write_netcdf
+from dpivot._store.export.rds import write_rds
 from dpivot._store.protection import require_no_input
 from dpivot._store.record import Record
 
-_WRITERS = {".nc": write_netcdf, ".csv": write_csv, ".csv.gz": write_csv}
+_WRITERS = {".nc": write_netcdf, ".rds": write_rds, ".csv": write_csv, ".csv.gz": write_csv}
 
 
-def export(record: Record, path: str | os.PathLike[str] | Location, overwrite: bool = False) -> int:
-    """Write netCDF for ArviZ or CSV for R, by the file's ending. Gives the number of kept draws left out.
+def export(
+    record: Record,
+    path: str | os.PathLike[str] | Location,
+    overwrite: bool = False,
+    equal_chains: bool | None = None,
+) -> list[str]:
+    """Write the format that the file's ending names. Gives warnings about what is left out.
 
     The file appears whole or not at all.
     """
@@ -25,8 +32,11 @@ def export(record: Record, path: str | os.PathLike[str] | Location, overwrite: b
     ending = next((ending for ending in _WRITERS if target.name.lower().endswith(ending)), None)
     if ending is None:
         raise InputError(
-            f"The ending of {target} names no format. Use .nc for ArviZ, or .csv or .csv.gz for R."
+            f"The ending of {target} names no format. Use .nc for ArviZ, .rds for R, or .csv or .csv.gz."
         )
+    if ending == ".nc" and equal_chains is not None and not equal_chains:
+        raise InputError("ArviZ needs chains of one length. To have every draw, export to .rds or .csv.")
+    chains = chains_of(record, ending in (".nc", ".rds") if equal_chains is None else equal_chains)
     _require_free(record, target, overwrite)
     partial = Path(target.url).with_name(f".dpivot-{uuid.uuid4().hex}.partial{ending}")
     try:
@@ -35,7 +45,7 @@ def export(record: Record, path: str | os.PathLike[str] | Location, overwrite: b
     except OSError as error:
         raise InputError(f"{target} cannot be written: {error.strerror}. Choose another folder.") from None
     try:
-        cut = _WRITERS[ending](record, partial)
+        _WRITERS[ending](record, chains, partial)
         with open(partial, "rb+") as file:
             os.fsync(file.fileno())
         _require_free(record, target, overwrite)
@@ -46,7 +56,7 @@ def export(record: Record, path: str | os.PathLike[str] | Location, overwrite: b
         ) from None
     finally:
         partial.unlink(missing_ok=True)
-    return cut
+    return losses(record, chains)
 
 
 def _require_free(record: Record, target: Location, overwrite: bool) -> None:

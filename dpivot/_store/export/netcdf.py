@@ -14,6 +14,7 @@ import numpy as np
 
 from dpivot._chain.trace import POSTERIOR
 from dpivot._chain.variable import BLOCK_BYTES, Variable
+from dpivot._store.export.chains import Chains
 from dpivot._store.export.hdf5_file import DeferringFile
 from dpivot._store.record import BEFORE, RELABELLING, Record
 
@@ -23,23 +24,17 @@ _ENCODING = {"missing_value", "scale_factor", "add_offset", "dtype", "coordinate
 _RESERVED = {"CLASS", "DIMENSION_LIST", "NAME", "REFERENCE_LIST"}
 
 
-def write_netcdf(record: Record, path: Path) -> int:
-    """ArviZ needs chains of one length, so each is cut to the shortest. Gives the draws that this costs."""
-    chains = {name: samples for name, samples in record.kept_ranges().items() if samples}
-    length = min(map(len, chains.values()))
-    samples = {name: samples[:length] for name, samples in chains.items()}
+def write_netcdf(record: Record, chains: Chains, path: Path) -> None:
+    """The chains must have one length."""
     with DeferringFile(path) as stream:
         with h5netcdf.File(stream, "w") as file:
             for name in record.section_names:
                 if name not in (RELABELLING, BEFORE):
-                    _write_section(file.create_group(name), record, name, samples, stream)
+                    _write_section(file.create_group(name), record, name, chains, stream)
         stream.check()
-    return len(record) - length * len(chains)
 
 
-def _write_section(
-    group: Any, record: Record, name: str, chains: Mapping[Any, range], stream: DeferringFile
-) -> None:
+def _write_section(group: Any, record: Record, name: str, chains: Chains, stream: DeferringFile) -> None:
     group.attrs.update(_attributes(record.attrs.get(name, {})))
     if name == POSTERIOR:
         group.attrs["dpivot"] = json.dumps(record.info, default=str)
