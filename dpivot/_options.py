@@ -40,6 +40,7 @@ class ReadOptions:
     trust_fill: bool = False
     within: str | None = None
     transpose: bool = False
+    draw_weights: str | None = None
     encoding: str | None = None
     scratch: str | None = None
     storage_options: Mapping[str, Any] | None = field(default=None, repr=False)
@@ -132,7 +133,7 @@ class RunOptions:
 
 LEAST = {"burn_in": 0, "thin": 1, "seed": 0, "groups": 1, "mus_candidates": 1, "max_iterations": 1}
 CHOICES = {"method": MethodName, "criterion": CriterionName, "matrix": MatrixChoice}
-VARIABLE_NAMES = ("probabilities", "order_by")
+VARIABLE_NAMES = ("probabilities", "order_by", "draw_weights")
 
 
 def check_options(**given: Any) -> None:

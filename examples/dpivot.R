@@ -38,7 +38,7 @@ dpivot_relabel <- function(fit, ..., store = NULL, command = "dpivot") {
   }
 
   draws <- posterior::as_draws_df(if (inherits(fit, "stanfit")) as.array(fit) else fit)
-  utils::write.csv(draws, input, row.names = FALSE, fileEncoding = "UTF-8")
+  utils::write.csv(as.data.frame(draws), input, row.names = FALSE, fileEncoding = "UTF-8")
   run("relabel", input, "-o", store, ...)
   run("export", store, "-o", output)
   relabelled <- readRDS(output)

@@ -20,7 +20,11 @@ def run(command, folder):
 
 def run_r(code, folder, packages=("coda", "posterior")):
     """Run R with these packages, and give what it prints."""
-    check = ["Rscript", "-e", "q(status = !all(nzchar(sapply(commandArgs(TRUE), \\(p) system.file(package = p)))))"]
+    check = [
+        "Rscript",
+        "-e",
+        "q(status = !all(nzchar(sapply(commandArgs(TRUE), \\(p) system.file(package = p)))))",
+    ]
     found = (
         shutil.which("Rscript")
         and subprocess.run([*check, *packages], capture_output=True, check=False).returncode == 0

@@ -11,7 +11,7 @@ from dask.utils import format_bytes
 from dpivot._api.public import warn_of
 from dpivot._engine.resources import machine_memory
 from dpivot._errors import InputError
-from dpivot._store.export.chains import chains_of, losses
+from dpivot._store.export.chains import chains_of, ignored_weights, losses
 from dpivot._store.record import Record
 
 if TYPE_CHECKING:
@@ -26,7 +26,7 @@ def as_tree(record: Record, lazy: bool) -> xr.DataTree:
             f"The draws take {format_bytes(tree.nbytes)}, too much to load. Pass lazy=True and load the "
             "variables that you need, or use summary(), which streams."
         )
-    warn_of(losses(record, chains))
+    warn_of([*losses(record, chains), *ignored_weights(record, for_arviz=True)])
     return tree if lazy else tree.compute()
 
 

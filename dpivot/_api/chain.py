@@ -77,6 +77,7 @@ def open_chain(
     segments: bool | None = None,
     complete_draws: bool | None = None,
     transpose: bool | None = None,
+    draw_weights: str | None = None,
     trust_fill: bool | None = None,
     within: str | None = None,
     encoding: str | None = None,
@@ -136,6 +137,10 @@ def open_chain(
     probabilities : str, optional
         The variable with each unit's class probabilities, or their logs. A chain without allocations has them
         drawn from these.
+    draw_weights : str, optional
+        The variable that says how much each draw counts, as in nested sampling. It holds logs if its name has
+        "log" in it; ``"lw:log"`` and ``"w:plain"`` say which. Not needed for the weights of UltraNest,
+        dynesty or R's posterior. "none" counts all draws alike.
     data : path, name or array (unit,) or (unit, column), optional
         The observations that the model was fitted to, or their name in the input's observed data.
     family : str or function, optional

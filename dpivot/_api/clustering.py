@@ -56,6 +56,7 @@ def coclustering(
     segments: bool | None = None,
     complete_draws: bool | None = None,
     transpose: bool | None = None,
+    draw_weights: str | None = None,
     trust_fill: bool | None = None,
     within: str | None = None,
     encoding: str | None = None,

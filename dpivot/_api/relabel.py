@@ -52,6 +52,7 @@ def relabel(
     segments: bool | None = None,
     complete_draws: bool | None = None,
     transpose: bool | None = None,
+    draw_weights: str | None = None,
     trust_fill: bool | None = None,
     within: str | None = None,
     encoding: str | None = None,

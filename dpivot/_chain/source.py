@@ -9,6 +9,7 @@ from typing import Any
 from dpivot._chain.numbers import Chains
 from dpivot._chain.trace import POSTERIOR, Constant
 from dpivot._chain.variable import Variable
+from dpivot._chain.weights import DrawWeights
 from dpivot._storage.location import Location
 
 # The format of replicate runs of an admixture program, and their only variable.
@@ -38,6 +39,8 @@ class Source:
         Whether some variables lie in this machine's memory or temporary folder.
     first_label
         Whether the file's format counts from 0 or from 1, if it has a custom.
+    weights
+        How much each draw counts, unless all count alike.
     chosen
         The position in the input of each chain, or of each replicate run. By default they count from 0.
     """
@@ -54,6 +57,7 @@ class Source:
     last_check: Callable[[], None] = no_check
     driver_only: bool = False
     first_label: int | None = None
+    weights: DrawWeights | None = None
     chosen: tuple[int, ...] | None = None
 
     def __len__(self) -> int:

@@ -90,6 +90,13 @@ FILES = Section(
             bool, None, "Use the complete draws of a file that was cut short or is still being written."
         ),
         "transpose": Flag(bool, None, "Read an input that has a column for each draw, not a row."),
+        "draw_weights": Flag(
+            str,
+            "NAME[:log|plain]",
+            "The variable that says how much each draw counts, as in nested sampling. It holds logs if its "
+            "name has log in it. Not needed for UltraNest, dynesty or R's posterior. none counts all draws "
+            "alike.",
+        ),
         "trust_fill": Flag(
             bool, None, "Read the absent chunks of a Zarr store as its fill value, instead of refusing it."
         ),

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from dpivot import _margins as margins
+from dpivot._chain.weights import totals_of
 from dpivot._clustering.partitions.registry import needs_draws
 from dpivot._diagnostics.counts import steps
 from dpivot._diagnostics.groups import Entry, exchangeable, groups_along, selections
@@ -30,6 +31,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 RARE_SHARE = 0.25
+# The effective sample size that Vehtari and others (2021) ask of each chain.
+LEAST_EFFECTIVE_DRAWS = 100
 # The cosine between two groups' columns of the membership: 0.6 where units lean 3 to 1, 0.22 at 9 to 1.
 SHARED_UNITS, SHARED_UNITS_IF_ALIKE = 0.5, 0.2
 
@@ -100,6 +103,24 @@ def without_keep_all(warning: str) -> str:
     """A warning of the run without its sentences that advise keeping all draws, which would pool modes."""
     first, *rest = re.split(r"(?<=\.) (?=[A-Z])", warning)
     return " ".join([first, *(sentence for sentence in rest if "--keep-all" not in sentence)])
+
+
+def little_weight(record: Record) -> str | None:
+    """For weighted draws: dropping has cost most of the weight, or a few draws have nearly all of it."""
+    if record.weights is None:
+        return None
+    kept, effective = totals_of(record.weights)
+    if kept < 0.5:
+        return (
+            f"The kept draws have only {percent(kept)} of the weight, so the estimates can be far from "
+            "those of the posterior. Try `--keep-all` to assign the dropped draws too."
+        )
+    if effective < min(LEAST_EFFECTIVE_DRAWS, len(record) / 2):
+        return (
+            f"A few draws have nearly all the weight: the {len(record):,} kept are worth {effective:,.0f} "
+            "equal ones. Sample for longer, or with more live points."
+        )
+    return None
 
 
 def many_assigned(info: Mapping[str, Any], counts: Mapping[str, int]) -> str | None:

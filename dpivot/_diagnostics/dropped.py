@@ -83,6 +83,8 @@ def cost_of_dropping(solution: Solution) -> Cost:
     # A draw in which two groups have merged has no parameters for one of them, so there is none to compare.
     if len(kept) == first.problem.draws or not variables or first.relabelling.main_of is not None:
         return Cost({}, {}, np.empty(0, np.int64))
+    if first.problem.source.weights is not None:  # `checks.little_weight` gives the dropped weight instead
+        return Cost({}, {}, np.empty(0, np.int64))
     most = min(MOST_DRAWS, MOST_VALUES // sum(prod(each.shape) for each in variables.values()))
     with_dropped = [
         each.relabelling.transformations(each.relabelling.if_all_kept or each.relabelling.permutation)

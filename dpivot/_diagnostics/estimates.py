@@ -10,6 +10,8 @@ import numpy as np
 import pandas as pd
 
 from dpivot._chain.sampling import evenly, in_windows, read_at
+from dpivot._chain.variable import Variable
+from dpivot._chain.weights import resample, totals_of
 from dpivot._diagnostics.convergence import Convergence, convergence
 from dpivot._diagnostics.dropped import Moments, add_all_draws, stored_moments
 from dpivot._diagnostics.modes import ByMode, are_runs, has_modes, mode_name
@@ -28,6 +30,9 @@ from dpivot._store.scalars import by_interest, require_numeric, scalar_names
 QUANTILES = {"q5": 0.05, "median": 0.5, "q95": 0.95}
 MOMENTS = ("mean", "sd")
 MIXING = ("r_hat", "ess", "r_hat_before", "ess_before")
+
+# Among the inputs of a pass. No variable can have this name.
+WEIGHTS = ".weights"
 
 MOST_ROWS = 200
 # A larger variable is not read whole for the sake of its first rows.
@@ -52,7 +57,9 @@ def estimates(
     names = [row for name, size in sizes.items() for row in scalar_names(record, name, size)]
     columns = [*MOMENTS, *QUANTILES, *(MIXING if mixing else ())]
     frame = pd.DataFrame(np.nan, pd.Index(names, name="parameter", dtype=object), columns)
-    if names and len(record):
+    if names and (weights := record.weights) is not None:
+        notes += _add_weighted(frame, record, sizes, engine, weights)
+    elif names and len(record):
         by_mode = ByMode.of(record)
         main = by_mode.main
         lengths = (by_mode.kept * (by_mode.modes == main)).tolist()
@@ -91,6 +98,51 @@ def estimates(
         frame = frame.drop(columns=["ess", "ess_before"])
     frame.attrs["notes"] = notes
     return frame
+
+
+def _add_weighted(
+    frame: pd.DataFrame, record: Record, sizes: Mapping[str, int], engine: Engine, weights: Variable
+) -> list[str]:
+    """The estimates from weighted draws, which need not be a Markov chain. Their ESS is Kish's."""
+    if not (total := totals_of(weights)[0]):
+        return []
+    variables = {name: record.posterior[name] for name in sizes}
+    positions = resample(weights, max(1, min(QUANTILE_DRAWS, QUANTILE_VALUES // len(frame))))
+    # Measured from a draw that counts, since the first of a nested sampler is as far off as the prior allows.
+    typical = int(positions[len(positions) // 2])
+    origin = np.nan_to_num(_scalars(sizes, Block(typical, typical + 1, variables))[:, 0], posinf=0, neginf=0)
+    task = partial(_scan_weighted, sizes, positions, origin)
+    totals = engine.sweep(SUMMARISING.title, task, {**variables, WEIGHTS: weights})
+    present, squared_weights, sums, squares = totals["sums"]
+    with np.errstate(all="ignore"):
+        frame["mean"] = origin + sums / present
+        # With equal weights, this divides by one draw less, as for unweighted draws.
+        frame["sd"] = np.sqrt(
+            np.maximum(0, squares - sums**2 / present) / (present - squared_weights / present)
+        )
+        if "ess" in frame:
+            frame["ess"] = present**2 / squared_weights
+    notes = _absence_notes(frame.index.tolist(), present, total)
+    notes += _add_quantiles(frame, totals["spread"], max(len(positions), LEAST_QUANTILE_DRAWS))
+    return [
+        *notes,
+        f"The draws are weighted by {record.info['input']['draw_weights']['name']}. R-hat does not apply.",
+    ]
+
+
+def _scan_weighted(
+    sizes: Mapping[str, int], positions: np.ndarray, origin: np.ndarray, blocks: Iterator[Block]
+) -> Tally:
+    sums, rows = np.zeros((4, len(origin))), []
+    for block in blocks:
+        values, weights = _scalars(sizes, block), block[WEIGHTS]
+        low, high = np.searchsorted(positions, (block.start, block.stop))
+        rows.append(values[:, positions[low:high] - block.start].T)
+        is_present = ~np.isnan(values) & (weights > 0)
+        with np.errstate(all="ignore"):
+            values = np.where(is_present, values - origin[:, None], 0)
+            sums += is_present @ weights, is_present @ weights**2, values @ weights, values**2 @ weights
+    return Tally({"sums": sums}, {"spread": np.concatenate(rows)})
 
 
 def _chosen(record: Record, var_names: str | Sequence[str] | None) -> tuple[dict[str, int], list[str]]:
@@ -191,7 +243,7 @@ def _scalars(sizes: Mapping[str, int], block: Block) -> np.ndarray:
     return values
 
 
-def _absence_notes(names: Sequence[str], present: np.ndarray, draws: int) -> list[str]:
+def _absence_notes(names: Sequence[str], present: np.ndarray, draws: float) -> list[str]:
     """Names the scalars that are NaN in some kept draws, by the share of the draws that have them."""
     by_share: dict[str, list[str]] = {}
     for row in np.flatnonzero(present < draws).tolist():

@@ -8,6 +8,7 @@ import numpy as np
 
 from dpivot._chain.sampling import in_windows
 from dpivot._chain.variable import Variable, each_draw
+from dpivot._chain.weights import resample
 from dpivot._diagnostics.vocabulary import vocabulary_of
 from dpivot._matching.orthogonal import Rotation, SignedPermutation
 from dpivot._store.info import RuleInfo
@@ -37,7 +38,8 @@ def in_runs(record: Record, size: int) -> np.ndarray:
     """The positions of runs of kept draws in every chain, for a sample with `size` numbers in each draw."""
     lengths = [chain["kept"] for chain in record.info["chains"]]
     most = min(MOST_DRAWS, max(LEAST_OF_A_CHAIN * len(lengths), MOST_VALUES // size))
-    return in_windows(lengths, most, windows_per_chain(len(lengths)))
+    positions = in_windows(lengths, most, windows_per_chain(len(lengths)))
+    return positions if record.weights is None else resample(record.weights, len(positions))
 
 
 def _turned_back(rule: RuleInfo, values: np.ndarray, *stored: np.ndarray) -> np.ndarray:

@@ -127,6 +127,7 @@ def check(record: Record, estimates: pd.DataFrame, engine: Engine, of_run: Seque
     texts = [
         *(checks.without_keep_all(text) if has_modes else text for text in _run_warnings(info, of_run)),
         few_kept(info, has_modes),
+        checks.little_weight(record),
         *of_labellings,
         checks.unmixed(record, estimates),
     ]

@@ -9,6 +9,7 @@ from dpivot._chain.trace import POSTERIOR
 from dpivot._errors import InputError, listing
 from dpivot._model.allocations import find_labellings, with_allocations
 from dpivot._model.data import add_data
+from dpivot._model.draw_weights import with_draw_weights
 from dpivot._model.families import add_family, data_columns
 from dpivot._model.mixture import Mixture
 from dpivot._model.probabilities import add_drawn_allocations, add_probabilities
@@ -47,7 +48,7 @@ def interpret(
     inputs: Inputs, read_options: ReadOptions, options: ModelOptions, use_labels: bool = True
 ) -> Model:
     """Without `use_labels`, no variable is taken for labels or class probabilities."""
-    source = join(inputs, read_options)
+    source = with_draw_weights(join(inputs, read_options), read_options)
     is_stated = options.first_label is not None
     first_label = options.first_label if is_stated else source.first_label
     blank = Mixture(source.chains, source.posterior, first_label=first_label, is_first_label_stated=is_stated)

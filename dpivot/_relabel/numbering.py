@@ -9,6 +9,7 @@ from functools import partial
 import numpy as np
 
 from dpivot._chain.variable import Variable, each_draw
+from dpivot._chain.weights import DrawWeights
 from dpivot._engine.outline import Pass, Reads
 from dpivot._engine.passes import Block, Engine, Tally
 from dpivot._errors import InputError
@@ -32,7 +33,11 @@ def order_of_raw_labels(counts: np.ndarray) -> np.ndarray:
 
 
 def order_of_means(
-    engine: Engine, relabelling: Relabelling, rule: Rule, variables: Mapping[str, Variable]
+    engine: Engine,
+    relabelling: Relabelling,
+    rule: Rule,
+    variables: Mapping[str, Variable],
+    weights: DrawWeights | None = None,
 ) -> np.ndarray:
     """The order of the exchangeable groups by the relabelled mean of a variable, so that separate runs agree.
 
@@ -40,11 +45,12 @@ def order_of_means(
     """
     members = {str(number): variables[name] for number, name in enumerate(rule.members)}
     inputs = {**members, "transformation": relabelling.exchangeable, "kept": relabelling.kept}
+    inputs |= {} if weights is None else {"weights": weights.shares}
     totals = engine.sweep(ORDERING.title, partial(_add, rule), inputs)
     sums, counts = totals["sums"], totals["counts"]
     if np.isinf(sums[:, 0]).any() or np.isnan(sums[:, 0]).any() or not counts[:, 0].any():
         raise InputError(f"`--order-by` names {rule.name}, whose mean is not finite. Name another variable.")
-    return np.lexsort(np.where(counts > 0, sums / np.maximum(counts, 1), np.inf).T[::-1])
+    return np.lexsort(np.where(counts > 0, sums / np.where(counts > 0, counts, 1), np.inf).T[::-1])
 
 
 def with_more_groups(
@@ -111,6 +117,7 @@ def _add(rule: Rule, blocks: Iterator[Block]) -> Tally:
         arranged = Permute(rule.name, axes, turn=rule.turn).arrange([values], transformation)
         # Along several component axes, a group's own entries are on the diagonal.
         own = np.einsum(f"h{'k' * len(axes)}f->hkf", arranged)
-        sums = np.asarray(np.nansum(own, axis=0, dtype=np.float64))
-        tallies.append(Tally({"sums": sums, "counts": np.count_nonzero(own == own, axis=0)}))
+        weights = block["weights"][kept, None, None] if "weights" in block.variables else 1.0
+        sums = np.asarray(np.nansum(own * weights, axis=0, dtype=np.float64))
+        tallies.append(Tally({"sums": sums, "counts": np.sum((own == own) * weights, axis=0)}))
     return Tally.join(*tallies)

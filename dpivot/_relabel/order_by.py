@@ -28,7 +28,9 @@ def ordered_by(
             if other != labelling and other_rule.members == (name,):
                 variables |= other_rule.relabelled(variables, outcomes[other].relabelling.exchangeable)
         outcome, relabelling = outcomes[labelling], outcomes[labelling].relabelling
-        order = order_of_means(outcome.problem.engine, relabelling, rule, variables)
+        order = order_of_means(
+            outcome.problem.engine, relabelling, rule, variables, outcome.problem.source.weights
+        )
         outcomes[labelling] = outcome.renumbered(relabelling.with_fixed_groups(order))
         if rule.fixed and not search.stated.covers(search.scores[name].sampled.subject):
             outcomes[labelling] = _with_unordered_entries(outcomes[labelling], name, rule.fixed, search)

@@ -72,6 +72,8 @@ def describe_solution(known: Info, solution: Solution) -> Info:
         each.keys() & {"fixed", "entries"} for each in described
     ):
         info["format_version"] = 3
+    if "draw_weights" in info["input"]:
+        info["format_version"] = 3
     return info
 
 
@@ -83,6 +85,8 @@ def _labelling(known: Info, outcome: Outcome, rules: Sequence[Rule]) -> Labellin
         about_input["components"], about_input["first_label"] = census.components, census.first_label
     else:
         about_input["allocations"] = about_input["units"] = about_input["drawn_from"] = None
+    if (weights := problem.source.weights) is not None:
+        about_input["draw_weights"] = {"name": weights.name, "log_total": weights.log_total}
     if relabelling.is_numbered:
         details["numbered"] = True
     statuses = outcome.counts.statuses.sum(axis=0).tolist()

@@ -5,6 +5,13 @@ from __future__ import annotations
 from typing import Any, NotRequired, TypedDict
 
 
+class WeightInfo(TypedDict):
+    """The input's `name` for the weights of its draws, and the log of their sum."""
+
+    name: str
+    log_total: float
+
+
 class InputInfo(TypedDict, total=False):
     files: list[str]
     format: str
@@ -15,6 +22,7 @@ class InputInfo(TypedDict, total=False):
     first_label: int | None
     allocations: str | None
     drawn_from: str | None
+    draw_weights: WeightInfo
 
 
 class ChainInfo(TypedDict, total=False):

@@ -19,6 +19,7 @@ from dpivot._relabel.membership import Counting, Deferred, Membership
 from dpivot._relabel.open_groups.splits import group_of
 from dpivot._relabel.outcome import Outcome, Solution
 from dpivot._relabel.replicates import MeanOfRuns
+from dpivot._relabel.weighted_membership import WeightedMembership
 from dpivot._store.description import describe_solution
 from dpivot._store.info import Info
 from dpivot._store.record import BEFORE, Record, Rows
@@ -39,7 +40,7 @@ def lay_out(solution: Solution, before: Mapping[str, Constant], info: Info) -> R
             POSTERIOR: [name for name in mixture.variables if "/" not in name],
         }.items()
     }
-    memberships = [_membership(outcome, variables, solution.modes.main) for outcome in outcomes]
+    memberships = [_membership(outcome, variables, keep, solution.modes.main) for outcome in outcomes]
     first, *further = map(_relabelling, outcomes, memberships)
     constants = {
         **source.constants,
@@ -87,7 +88,7 @@ def _relabelled(solution: Solution, keep: Filter) -> dict[str, Variable]:
 
 
 def _membership(
-    outcome: Outcome, variables: Mapping[str, Variable], main: Sequence[int] | None
+    outcome: Outcome, variables: Mapping[str, Variable], keep: Filter, main: Sequence[int] | None
 ) -> Membership | None:
     if (census := outcome.problem.counted) is None:
         return None
@@ -96,7 +97,10 @@ def _membership(
     )
     if outcome.problem.source.are_replicate_runs:
         return MeanOfRuns(variables[RUN_SHARES], counting, main)
-    return Membership(variables[str(outcome.problem.mixture.allocation_name)], counting)
+    labels, weights = variables[str(outcome.problem.mixture.allocation_name)], outcome.problem.source.weights
+    if weights is not None:
+        return WeightedMembership(labels, counting, keep.draws_of(weights.shares))
+    return Membership(labels, counting)
 
 
 def _with_distinct_dims(variables: Mapping[str, Variable]) -> dict[str, Variable]:

@@ -9,6 +9,7 @@ import numpy as np
 
 from dpivot._chain.sampling import in_windows, read_at
 from dpivot._chain.trace import Constant
+from dpivot._chain.weights import DrawWeights, resample
 from dpivot._clustering.census import Census
 from dpivot._engine.outline import Pass
 from dpivot._engine.passes import Engine
@@ -33,7 +34,7 @@ SAMPLING = Pass("Sampling raw draws", when="there are parameters, or several cha
 def sample_before(problem: Problem, rules: Sequence[Rule]) -> dict[str, Constant]:
     """The arrays of ``/before``."""
     chains, moved = problem.source.chains, {name for rule in rules if rule.moves for name in rule.members}
-    sample = _parameters(problem.mixture, moved, problem.engine)
+    sample = _parameters(problem.mixture, moved, problem.engine, problem.source.weights)
     if problem.counted is not None and len(chains.names) > 1:
         sample |= _labels(chains.lengths, problem.census, problem.engine)
     return sample
@@ -43,7 +44,9 @@ def windows_per_chain(chains: int) -> int:
     return max(2, 8 // chains)
 
 
-def _parameters(mixture: Mixture, moved: Collection[str], engine: Engine) -> dict[str, Constant]:
+def _parameters(
+    mixture: Mixture, moved: Collection[str], engine: Engine, weights: DrawWeights | None
+) -> dict[str, Constant]:
     labels = (mixture.allocation_name, *mixture.other_labellings)
     variables = {name: each for name, each in mixture.variables.items() if name not in labels}
     names, scalars = [], 0
@@ -56,6 +59,8 @@ def _parameters(mixture: Mixture, moved: Collection[str], engine: Engine) -> dic
         return {}
     lengths = mixture.chains.lengths
     positions = in_windows(lengths, min(MOST_DRAWS, MOST_VALUES // scalars), windows_per_chain(len(lengths)))
+    if weights is not None:
+        positions = resample(weights.shares, len(positions))
     sample = {"position": Constant(("raw_sample",), positions)}
     taken = engine.map(SAMPLING.title, read_at, [variables[name] for name in names], positions)
     for values, name in zip(taken, names, strict=True):

@@ -10,8 +10,9 @@ import numpy as np
 
 from dpivot._chain.lazy import to_dask
 from dpivot._chain.source import no_check
-from dpivot._chain.trace import POSTERIOR, Constant
+from dpivot._chain.trace import POSTERIOR, SAMPLE_STATS, Constant
 from dpivot._chain.variable import Variable
+from dpivot._chain.weights import LOG_WEIGHT, as_shares
 from dpivot._storage.location import Location
 from dpivot._store.info import Info
 
@@ -85,6 +86,18 @@ class Record:
         """The new labels of the first labelling, in whichever section they are."""
         section, _, name = (self.info["input"].get("allocations") or "").rpartition("/")
         return self.sections[section or POSTERIOR][name] if name else None
+
+    @property
+    def log_weights(self) -> Variable | None:
+        """The log of each kept draw's weight, on the input's scale. None if all draws count alike."""
+        is_weighted = "draw_weights" in self.info.get("input", {})
+        return self.sections[SAMPLE_STATS][LOG_WEIGHT] if is_weighted else None
+
+    @property
+    def weights(self) -> Variable | None:
+        """Each kept draw's share of the weight of all draws, kept or not. None if all count alike."""
+        logs = self.log_weights
+        return None if logs is None else as_shares(logs, self.info["input"]["draw_weights"]["log_total"])
 
     def labellings(self) -> dict[str, Record]:
         """For each labelling, by the name of its allocations, the record as if that were the only one."""

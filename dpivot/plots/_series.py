@@ -9,6 +9,7 @@ from math import isqrt, prod
 import numpy as np
 
 from dpivot._chain.sampling import evenly, in_windows, read_at
+from dpivot._chain.weights import resample
 from dpivot._diagnostics.groups import Entry, exchangeable, groups_along, selections
 from dpivot._diagnostics.unaligned import in_runs, unaligned
 from dpivot._diagnostics.vocabulary import vocabulary_of
@@ -117,6 +118,8 @@ class Series:
             positions = evenly(len(record), most)
         else:
             positions = in_windows([len(record)], min(most, max(16, MOST_BYTES // draw_bytes)), 16)
+        if record.weights is not None:
+            positions = resample(record.weights, len(positions))
         if self.entries:
             return positions, self._picked(lambda name, at: read_at(record.posterior[name], positions, at))
         return positions, self._joined(

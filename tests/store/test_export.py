@@ -111,7 +111,12 @@ def test_rds_has_exact_values_and_the_log_likelihood(tmp_path, monkeypatch, equa
     table = read_rds(tmp_path / "out.rds")
     assert list(table)[2:4] == ["mu[3,x]", "mu[1,ü]"]
     assert list(table.iloc[-1, -3:]) == [2, 40, len(rows)]
-    for name, values in {"mu[3,x]": MU[:, 2, 0], "z[7]": Z[:, 6], "tau": TAU, "log_lik[2]": LOG_LIK[:, 1]}.items():
+    for name, values in {
+        "mu[3,x]": MU[:, 2, 0],
+        "z[7]": Z[:, 6],
+        "tau": TAU,
+        "log_lik[2]": LOG_LIK[:, 1],
+    }.items():
         np.testing.assert_array_equal(table[name], values[rows])
 
 

@@ -18,6 +18,8 @@ from dpivot._relabel.relabelling import label_dtype
 
 # Error probabilities are summed in whole units of this size, so that the sums do not depend on the chunks.
 ERROR_UNIT = 2.0**-20
+# The input with each draw's share of the weight, if draws are weighted. No variable can have this name.
+SHARES = ".shares"
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +29,7 @@ class Assigner:
     Attributes
     ----------
     chain_starts
-        The first draw of every chain.
+        The first draw of every chain, and then the number of draws.
     kept
         The groups that the result has.
     placing
@@ -49,11 +51,17 @@ class Assigner:
                 values = self.scales(self.features.values(block))
                 # `placing` holds a distance for each group and component.
                 parts = [slice(0, None)] if self.placing is None else in_parts(*values.shape[:2])
-                tallies += [self._assign(values[rows], block.start + rows.start) for rows in parts]
+                # How many draws each one stands for
+                counts = np.ones(len(values))
+                if SHARES in block.variables:
+                    counts = block[SHARES] * self.chain_starts[-1]
+                tallies += [
+                    self._assign(values[rows], counts[rows], block.start + rows.start) for rows in parts
+                ]
         tally = Tally.join(*tallies)
         return Tally(tally.sums, {"first_gap": tally.rows["first_gap"][:1]}, tally.per_draw)
 
-    def _assign(self, values: np.ndarray, start: int) -> Tally:
+    def _assign(self, values: np.ndarray, counts: np.ndarray, start: int) -> Tally:
         components, errors = values.shape[1], np.zeros(len(self.kept), np.int64)
         is_plain, whole = self.groups.plain_matches(values)
         others = np.flatnonzero(~is_plain)
@@ -61,7 +69,8 @@ class Assigner:
             chains = np.searchsorted(self.chain_starts, start + rows, side="right") - 1
             match = self.matcher.match({PARAMETERS: values[rows]}, chains)
             whole[rows] = match.permutation
-            errors += (match.error_probability()[:, self.kept] / ERROR_UNIT).astype(np.int64).sum(axis=0)
+            wrong = match.error_probability()[:, self.kept] * counts[rows, None]
+            errors += (wrong / ERROR_UNIT).astype(np.int64).sum(axis=0)
         permutation, dtype = whole.take(self.kept, axis=1), label_dtype(components)
         per_draw = {"permutation": permutation.astype(dtype)}
         gaps = others[~np.isfinite(values[others].sum(axis=(1, 2)))]

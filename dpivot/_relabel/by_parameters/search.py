@@ -188,6 +188,8 @@ def _at_fault(fit: JointFit) -> set[str]:
 def _sample(problem: Problem, most: int) -> Sample:
     """One draw at random from each of equal stretches: even steps could keep time with the switching."""
     chains = problem.source.chains
+    if problem.source.weights is not None:
+        return Sample.at(problem.source.weights.typical(most), chains)
     used = np.array(problem.main_chains or range(len(chains.names)))
     starts = np.cumsum([0, *np.diff(chains.starts)[used]])
     count = min(int(starts[-1]), most)

@@ -11,7 +11,7 @@ from dpivot._engine.selection import fetch
 from dpivot._model.label_sample import at_most_units, look_at_values
 from dpivot._model.rules import Basis, Rule
 from dpivot._relabel.choice.candidates import Size
-from dpivot._relabel.choice.sample import TESTING, Sample, take_sample
+from dpivot._relabel.choice.sample import TESTING, Sample, take_sample, weighted_sample
 from dpivot._relabel.choice.search import RuleSearch
 from dpivot._relabel.choice.stated import Stated
 from dpivot._relabel.choice.subjects import Subject, read_subjects
@@ -36,7 +36,8 @@ def search_rules(
     these, and serve only to recognise what follows them.
     """
     engine, variables = problems[0].engine, variables_of(problems)
-    sample = take_sample(engine, problems[0].source.chains, stored, kept)
+    source = problems[0].source
+    sample = weighted_sample(engine, source, stored, kept) or take_sample(engine, source.chains, stored, kept)
     for name in unchosen_labellings(problems):
         labels = fetch(engine, TESTING.title, at_most_units(variables[name]), sample.draws)
         sample = sample.under(*sample.transformations, look_at_values(labels).transformation.relative())

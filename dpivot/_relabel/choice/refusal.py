@@ -32,7 +32,9 @@ class NothingSwitches(InputError):
 
     def __init__(self, problem: Problem) -> None:
         super().__init__("No label switching was found.")
-        sample = Sample.at(evenly(problem.draws, EVEN_DRAWS), problem.source.chains)
+        weights = problem.source.weights
+        draws = evenly(problem.draws, EVEN_DRAWS) if weights is None else weights.typical(EVEN_DRAWS)
+        sample = Sample.at(draws, problem.source.chains)
         constraints = {each.name: each for each in problem.mixture.turned}
         self.search = search_on([problem], sample, Stated([{}], constraints))
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from dpivot._chain.numbers import Chains
 from dpivot._chain.sampling import evenly
+from dpivot._chain.source import Source
 from dpivot._chain.subset import Subset
 from dpivot._chain.variable import Variable, each_draw
 from dpivot._engine.outline import Pass
@@ -99,6 +100,21 @@ def take_sample(engine: Engine, chains: Chains, stored: Sequence[Variable], kept
     for transformation, usual, share in zip(transformations, usuals, shares, strict=True):
         missed *= 1 - share * transformation.differs_from(usual)
     return replace(Sample.at(draws, chains, *transformations), weights=1 / (1 - missed))
+
+
+def weighted_sample(
+    engine: Engine, source: Source, stored: Sequence[Variable], kept: Subset | None
+) -> Sample | None:
+    """Draws taken by their weights, if they have any. Most of a nested sampler's are as wide as the prior."""
+    if source.weights is None:
+        return None
+    draws = source.weights.typical(EVEN_DRAWS)
+    if kept is not None:
+        draws = draws[fetch_all(engine, TESTING.title, [Request(kept.mask, draws)])[0]]
+    if not len(draws):
+        return None
+    rows = fetch_all(engine, TESTING.title, [Request(each, draws) for each in stored])
+    return Sample.at(draws, source.chains, *map(Transformation.from_rows, rows))
 
 
 def _differs(usual: Transformation, rows: np.ndarray) -> np.ndarray:

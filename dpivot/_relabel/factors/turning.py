@@ -68,7 +68,8 @@ def of_components(
 
 def _sampled(problem: Problem, loadings: Loadings, *more: Variable) -> list[np.ndarray]:
     """The loadings with all their rows in some draws, and any further variables in the same."""
-    draws = middles(problem.draws, min(MOST_DRAWS, max(FEWEST_DRAWS, MOST_VALUES // loadings.size)))
+    most, weights = min(MOST_DRAWS, max(FEWEST_DRAWS, MOST_VALUES // loadings.size)), problem.source.weights
+    draws = middles(problem.draws, most) if weights is None else weights.typical(most)
     variables = _variables(problem, loadings)
     values = fetch_all(
         problem.engine, AVERAGING.title, [Request(each, draws) for each in (*variables.values(), *more)]

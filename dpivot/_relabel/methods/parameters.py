@@ -19,7 +19,7 @@ from dpivot._engine.selection import fetch
 from dpivot._errors import InputError
 from dpivot._kernels.matching import component_sizes
 from dpivot._relabel.by_parameters import messages
-from dpivot._relabel.by_parameters.assigning import ERROR_UNIT, Assigner
+from dpivot._relabel.by_parameters.assigning import ERROR_UNIT, SHARES, Assigner
 from dpivot._relabel.by_parameters.joint_fit import FINAL, JointFit
 from dpivot._relabel.by_parameters.search import SAMPLING, find_components, stated_rules
 from dpivot._relabel.by_parameters.spare import LARGE_WEIGHT, in_use
@@ -65,9 +65,10 @@ def relabel(problem: Problem, groups: int | str | None) -> Relabelling:
         kept,
         placing,
     )
-    totals = problem.engine.sweep(
-        MATCHING.title, assigner, {name: mixture.variables[name] for name in fit.features.inputs}
-    )
+    inputs = {name: mixture.variables[name] for name in fit.features.inputs}
+    if problem.source.weights is not None:
+        inputs[SHARES] = problem.source.weights.shares
+    totals = problem.engine.sweep(MATCHING.title, assigner, inputs)
     # Spare components are bound to overlap. That is worth a warning only if they hold much weight.
     matters = is_used if weights is None else is_used | (np.median(weights, axis=0) >= LARGE_WEIGHT)
     return _relabelling(problem, fit, totals, kept, is_used[kept], matters[kept])

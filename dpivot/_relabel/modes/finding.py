@@ -43,8 +43,9 @@ MOST_VALUES = 1 << 22
 def find_modes(problem: Problem, outcomes: Sequence[Outcome], search: RuleSearch) -> Modes:
     """`search` has the variables of all chains under the `outcomes`, of which there may be none."""
     source, lengths = problem.source, problem.source.chains.lengths
-    if len(source.positions) == 1:
-        return Modes([[0]])
+    # The weights already say how much each chain counts.
+    if len(source.positions) == 1 or source.weights is not None:
+        return Modes([list(range(len(source.positions)))])
     if source.are_replicate_runs:
         groups, differing, lengths = group_runs(_sampled_runs(problem)), [RUN_SHARES], [1] * len(source)
     else:

@@ -36,3 +36,15 @@ def losses(record: Record, chains: Chains) -> list[str]:
             f"Chain {plain(shortest)} keeps {len(kept[shortest]):,}."
         )
     return warnings
+
+
+def ignored_weights(record: Record, for_arviz: bool) -> list[str]:
+    """A warning for weighted draws, since neither program's summary looks at weights."""
+    if record.weights is None:
+        return []
+    if for_arviz:
+        return [
+            "The draws are weighted by sample_stats/log_weight, which ArviZ ignores. Resample them by those "
+            "weights before you summarise them there, or use dpivot's summary."
+        ]
+    return ["The draws are weighted by .log_weight. In R, call resample_draws before summarise_draws."]

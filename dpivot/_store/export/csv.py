@@ -12,7 +12,14 @@ from pyarrow import compute
 
 from dpivot._chain.variable import BLOCK_BYTES
 from dpivot._store.export.chains import Chains
-from dpivot._store.export.table import COUNTERS, blocks_of_rows, column_names, positions, require_distinct
+from dpivot._store.export.table import (
+    COUNTERS,
+    LOG_WEIGHT,
+    blocks_of_rows,
+    column_names,
+    positions,
+    require_distinct,
+)
 from dpivot._store.record import Record
 from dpivot._store.scalars import is_numeric
 
@@ -24,8 +31,10 @@ _R_WORDS = {"nan": "NA", "inf": "Inf", "-inf": "-Inf"}
 
 
 def write_csv(record: Record, chains: Chains, path: Path) -> None:
-    """Write the posterior. Its indices count from 1."""
+    """Write the posterior and any weights. Indices count from 1."""
     variables = {name: each for name, each in record.posterior.items() if is_numeric(each)}
+    if record.log_weights is not None:
+        variables[LOG_WEIGHT] = record.log_weights
     names = [*COUNTERS]
     for name, variable in variables.items():
         names += column_names(as_text(name), [positions(length) for length in variable.shape])

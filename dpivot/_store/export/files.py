@@ -8,7 +8,7 @@ from pathlib import Path
 
 from dpivot._errors import InputError, RunError
 from dpivot._storage.location import Location
-from dpivot._store.export.chains import chains_of, losses
+from dpivot._store.export.chains import chains_of, ignored_weights, losses
 from dpivot._store.export.csv import write_csv
 from dpivot._store.export.netcdf import write_netcdf
 from dpivot._store.export.rds import write_rds
@@ -56,7 +56,7 @@ def export(
         ) from None
     finally:
         partial.unlink(missing_ok=True)
-    return losses(record, chains)
+    return [*losses(record, chains), *ignored_weights(record, for_arviz=ending == ".nc")]
 
 
 def _require_free(record: Record, target: Location, overwrite: bool) -> None:

@@ -18,7 +18,14 @@ from dpivot._chain.trace import POSTERIOR, SAMPLE_STATS
 from dpivot._chain.variable import BLOCK_BYTES, Variable
 from dpivot._errors import InputError
 from dpivot._store.export.chains import Chains
-from dpivot._store.export.table import COUNTERS, blocks_of_rows, column_names, positions, require_distinct
+from dpivot._store.export.table import (
+    COUNTERS,
+    LOG_WEIGHT,
+    blocks_of_rows,
+    column_names,
+    positions,
+    require_distinct,
+)
 from dpivot._store.record import Record
 from dpivot._store.scalars import is_numeric
 
@@ -37,7 +44,7 @@ _MISSING_INTEGER = -(2**31)
 
 
 def write_rds(record: Record, chains: Chains, path: Path) -> None:
-    """Write the posterior, the log likelihood and the log density."""
+    """Write the posterior, the log likelihood, the log density and any weights."""
     variables, names = _columns(record)
     rows = sum(map(len, chains.values()))
     if rows > MOST_ROWS:
@@ -77,6 +84,8 @@ def _columns(record: Record) -> tuple[list[Variable], list[str]]:
             variables.append(variable)
             axes = [_indices(record, section, name, axis) for axis in range(len(variable.shape))]
             names += column_names(title, axes)
+    if record.log_weights is not None:
+        return [*variables, record.log_weights], [*names, LOG_WEIGHT]
     return variables, names
 
 

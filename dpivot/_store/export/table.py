@@ -14,6 +14,7 @@ from dpivot._store.export.chains import Chains
 
 # Each counts from 1.
 COUNTERS = (".chain", ".iteration", ".draw")
+LOG_WEIGHT = ".log_weight"
 
 
 def positions(length: int) -> list[str]:
