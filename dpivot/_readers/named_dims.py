@@ -20,7 +20,8 @@ from dpivot._readers.conventions import decoded
 from dpivot._readers.gaps import Gap
 from dpivot._readers.parts import Contents, how_to_choose
 from dpivot._readers.plain_arrays import find_draw_axes
-from dpivot._readers.sample_dims import lead_dims
+from dpivot._readers.sample_dims import MOST_CHAINS, lead_dims
+from dpivot._readers.views import without_last
 
 # The sections that ArviZ keeps beside the posterior.
 _OF_ARVIZ = re.compile(r"stats|_data|log_|predict|unconstrained")
@@ -174,12 +175,19 @@ def _by_shapes(arrays: Section, source: str, title: str, options: ReadOptions) -
     variables = {name: array for name, array in variables.items() if array is not None}
     if any(0 in array.shape[:2] for array in variables.values()):
         raise no_draws(source)
+    if options.complete_draws:
+        # A sampler appends a draw to one array after another. Short axes differ by one for other reasons.
+        lengths = {
+            array.shape[0] for array in variables.values() if array.shape and array.shape[0] > MOST_CHAINS
+        }
+        ahead = [name for name, array in variables.items() if array.shape and array.shape[0] - 1 in lengths]
+        variables |= {name: without_last(variables[name]) for name in ahead}
     axes = find_draw_axes(variables, source, options)
     lead, result = ("chain", "draw")[-len(axes.lengths) :], {}
     for name, named in arrays.items():
         count = len(named.array.shape)
         dims = list(named.dims or default_dims(name, count))
-        if name in variables and (positions := axes.positions(named.array.shape)):
+        if name in variables and (positions := axes.positions(variables[name].shape)):
             rest = [dim for axis, dim in enumerate(named.dims) if axis not in positions]
             rest = rest or (
                 ["unit"]

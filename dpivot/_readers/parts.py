@@ -70,7 +70,8 @@ def require_main_content(reading: Reading, options: ReadOptions) -> Reading:
     }
     by_length: dict[int, dict[str, tuple[int, ...]]] = defaultdict(dict)
     for path, shape in reading.contents.items():
-        if len(shape) > 1 and max(shape) > max(lengths) and known.isdisjoint([max(shape)]):
+        # An array that a sampler is appending to may be one draw ahead.
+        if len(shape) > 1 and max(shape) > max(lengths) + 1 and max(shape) not in known:
             by_length[max(shape)][path] = shape
     rivals = max(by_length.values(), key=_size, default={})
     if _size(rivals) <= sum(lengths) * sum(prod(variable.shape) for variable in variables.values()):

@@ -65,6 +65,23 @@ class _MappedInMemory(_Mapped):
         return replace(self, array=self.array[index] if is_numpy else self.array.cut(index))
 
 
+@dataclass(frozen=True, eq=False)
+class _Shortened(_View):
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+
+    def __getitem__(self, index: Index) -> np.ndarray:
+        first, *rest = index or (slice(None),)
+        return self.array[
+            (slice(*first.indices(self.shape[0])) if isinstance(first, slice) else first, *rest)
+        ]
+
+
+def without_last(array: Any) -> Any:
+    """Like ``array[:-1]``, without reading anything."""
+    return _Shortened(array, (array.shape[0] - 1, *array.shape[1:]), array.dtype)
+
+
 def transposed(array: Any, order: tuple[int, ...]) -> Any:
     """Like `numpy.transpose`, for any array that takes whole numbers and slices."""
     if order == tuple(range(len(order))):

@@ -91,6 +91,20 @@ def test_a_sampler_that_starts_again_is_noticed(tmp_path, name, write):
         source.last_check()
 
 
+@pytest.mark.parametrize("version", ["earliest", "latest"])
+def test_a_file_that_its_writer_holds_open_with_one_array_ahead(tmp_path, version):
+    z, mu = np.tile(Z[0], (5, 1)), np.tile(MU[0], (5, 1))
+    with h5py.File(tmp_path / "fit.h5", "w", libver=version) as file:
+        file.create_dataset("z", data=z, maxshape=(None, 12))
+        file.create_dataset("mu", data=mu[:-1], maxshape=(None, 3))
+        if version == "latest":
+            file.swmr_mode = True
+        file.flush()
+        np.testing.assert_equal(
+            posterior_of(tmp_path / "fit.h5", complete_draws=True)[0], {"z": z[:-1], "mu": mu[:-1]}
+        )
+
+
 def test_every_pass_over_a_growing_table_sees_the_same_rows(tmp_path):
     write_text(path := tmp_path / "fit.csv", 13)
     table = TableFile(Location.of(path), ReadOptions(complete_draws=True))

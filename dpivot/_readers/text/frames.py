@@ -12,6 +12,7 @@ from pandas.api.types import is_complex_dtype, is_numeric_dtype
 from dpivot._errors import InputError
 from dpivot._options import ReadOptions
 from dpivot._readers.text.cells import Rows, number_in
+from dpivot._readers.text.chains import bookkeeping
 from dpivot._readers.text.header import top_of_cells
 from dpivot._readers.text.rows import TableRows
 
@@ -76,6 +77,6 @@ def _turned(frame: Any) -> pd.DataFrame:
     else:
         return frame.T.reset_index(drop=True).set_axis(range(len(frame)), axis=1)
     turned = frame.T.set_axis(list(map(str, names)), axis=1).reset_index(drop=True)
-    if title and all(str(name).isdigit() for name in frame.columns):  # such as iteration, 1, 2, 3
+    if bookkeeping({0: str(title)}) and all(str(name).isdigit() for name in frame.columns):  # iteration, 1, 2
         turned.insert(0, str(title), list(map(int, frame.columns)), allow_duplicates=True)
     return turned

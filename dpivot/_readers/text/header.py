@@ -95,9 +95,15 @@ def read_top(blocks: Iterator[Block], source: str) -> Top:
 
 def top_of_cells(names: list[str] | None, rows: list[list[bytes]], source: str) -> Top:
     """Of a table in memory, whose header and first rows are known."""
-    are_units = names is not None and _are_identifiers([name.encode() for name in names], rows)
-    unit_names = names if names and are_units and not _counts([name.encode() for name in names]) else []
+    first, below = (rows[0], rows[1:]) if names is None else ([name.encode() for name in names], rows)
+    only_counts = _counts_columns(first, below)
+    unit_names = (
+        [cell.decode() for cell in first] if not only_counts and _are_identifiers(first, below) else []
+    )
     has_text_labels = all(map(_are_labels, rows[-2:]))
+    if names is None and (only_counts or unit_names):
+        notes = [f"{source}: row 1 names the columns, and is no draw."]
+        return replace(_top(None, below, has_text_labels, unit_names, source, notes), first_line=2)
     return _top(None if unit_names else names, rows, has_text_labels, unit_names, source, [])
 
 
