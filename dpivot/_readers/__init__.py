@@ -1,1 +1,1 @@
-"""One reader for each file format. Readers give draws, and know no statistics."""
+"""One reader for each file format. Readers give draws, and leave their meaning to `_model`."""

@@ -105,7 +105,8 @@ def test_a_matrix_of_parameters_is_no_ensemble(noise):
 
 
 @pytest.mark.slow
-def test_eryn_itself(tmp_path):
+def test_eryn_itself(tmp_path, monkeypatch):
+    monkeypatch.setattr(np, "in1d", np.isin, raising=False)  # Eryn 1.2 calls what NumPy 2.4 has removed
     ensemble = pytest.importorskip("eryn.ensemble")
     from eryn.backends import HDFBackend
     from eryn.moves import GaussianMove
