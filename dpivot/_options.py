@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from difflib import get_close_matches
@@ -92,6 +93,24 @@ class ModelOptions:
             )
 
 
+@dataclass(frozen=True, eq=False)
+class Ordering:
+    """How to number the groups, once the option has been read: by a variable's mean, or by known `profiles`.
+
+    `subscript` picks an entry, as in `Part`. `columns` are the names in the profiles' table.
+    """
+
+    name: str
+    subscript: tuple[Any, ...] = ()
+    is_descending: bool = False
+    profiles: Any = None
+    columns: tuple[str, ...] = ()
+
+    @property
+    def flag(self) -> str:
+        return "`--order-by`" if self.profiles is None else "`--reference`"
+
+
 @dataclass(frozen=True)
 class MethodOptions:
     """How the permutations are found."""
@@ -106,7 +125,7 @@ class MethodOptions:
     mus_tolerance: float = 0.0
     matrix: MatrixChoice = "auto"
     keep_all: bool = False
-    order_by: str | None = None
+    order_by: str | Ordering | None = None
     reference: Any = None
     max_iterations: int = 100
 
@@ -146,7 +165,7 @@ def check_options(**given: Any) -> None:
             require_whole(flag, value, LEAST[name])
         elif name in CHOICES:
             require_choice(flag, value, get_args(CHOICES[name]))
-        elif name in VARIABLE_NAMES and not isinstance(value, str):
+        elif name in VARIABLE_NAMES and not isinstance(value, str | Ordering):
             raise InputError(f"`--{flag}` is a {type(value).__name__}. Give the name of one variable.")
         elif name == "within" and not isinstance(value, str):
             raise InputError(f"`--within` is a {type(value).__name__}. Give one path, like fit/samples.")
@@ -213,6 +232,21 @@ def whole_positions(flag: str, given: Any) -> tuple[int, ...]:
     for position in positions:
         require_whole(flag, position, 0)
     return tuple(sorted(set(map(int, positions))))
+
+
+def named_profiles(reference: Any) -> tuple[str, Any] | None:
+    """The parameter and its profiles, if ``--reference`` is like ``"mu=known.csv"`` or ``{"mu": known}``."""
+    if isinstance(reference, Mapping):
+        if len(reference) != 1:
+            raise InputError(
+                f"`--reference` has profiles for {len(reference)} parameters. Give them for one."
+            )
+        return next(iter(reference.items()))
+    if isinstance(reference, str) and not os.path.exists(reference):
+        name, _, file = reference.partition("=")
+        if name and file and "/" not in name:
+            return name, file
+    return None
 
 
 def as_list(names: str | Sequence[str]) -> list[str]:

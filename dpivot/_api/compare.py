@@ -38,7 +38,7 @@ def compare(
     criterion: CriterionName = MethodOptions.criterion,
     pivots: ArrayLike | None = None,
     matrix: MatrixChoice = MethodOptions.matrix,
-    reference: int | PathLike | ArrayLike | None = None,
+    reference: int | PathLike | ArrayLike | Mapping[str, Any] | None = None,
     max_iterations: int = MethodOptions.max_iterations,
     binder_cost: float = MethodOptions.binder_cost,
     mus_candidates: int = MethodOptions.mus_candidates,

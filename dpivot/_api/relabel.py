@@ -41,7 +41,7 @@ def relabel(
     criterion: CriterionName = MethodOptions.criterion,
     pivots: ArrayLike | None = None,
     matrix: MatrixChoice = MethodOptions.matrix,
-    reference: int | PathLike | ArrayLike | None = None,
+    reference: int | PathLike | ArrayLike | Mapping[str, Any] | None = None,
     max_iterations: int = MethodOptions.max_iterations,
     binder_cost: float = MethodOptions.binder_cost,
     mus_candidates: int = MethodOptions.mus_candidates,
@@ -111,7 +111,8 @@ def relabel(
     keep_all : bool, default False
         Keep the draws that the pivots would drop, and relabel them by all the units.
     order_by : str, optional
-        Number the groups by this variable's relabelled mean, lowest first.
+        Number the groups by this variable's relabelled mean, lowest first. ``"mu[:,1]"`` goes by one entry,
+        counted from 0, and ``"-w"`` puts the highest first.
     partition : str, path or array (unit,), default "complete"
         How to cluster the units into groups: "complete" or "average" linkage, "divisive", "binder", "pear",
         or "vi", which chooses the number of groups unless it is given. Or your own label for each unit.
@@ -124,10 +125,11 @@ def relabel(
     matrix : {"auto", "full", "none"}, default "auto"
         Whether to form the units' co-clustering matrix: if it is small enough, always, or never. Without it,
         a sample of the units is clustered.
-    reference : int, path or array (unit,), optional
+    reference : int, path, array (unit,) or dict, optional
         What the draws are matched to, or where an iterative method starts: a draw counted from 0, or a label
         for each unit. By default the most likely draw, or a typical one. For factors, the loadings to turn
-        to, shaped as in one draw.
+        to, shaped as in one draw. For any method, ``{"mu": known}`` or ``"mu=known.csv"`` has known profiles
+        of a parameter, such as a catalogue of signatures, and the groups are numbered to match.
     max_iterations : int, default 100
         The most iterations that an iterative method makes.
     binder_cost : float, default 0.5

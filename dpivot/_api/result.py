@@ -19,6 +19,7 @@ from dpivot._errors import InputError, RunError
 from dpivot._options import RunOptions, as_list
 from dpivot._run.placing import engine_for
 from dpivot._storage.location import Location
+from dpivot._store.grid import membership_on_grid
 from dpivot._store.identity import hash_of
 from dpivot._store.output import claim
 from dpivot._store.read import open_record
@@ -80,6 +81,14 @@ class Result:
             if shares is None
             else xr.DataArray(shares.copy(), dims=("unit", "component"), name="membership")
         )
+
+    @property
+    def membership_grid(self) -> xr.DataArray | None:
+        """`membership` with the labels' dimensions and coordinates, like (row, column, component), or None.
+
+        Cells that are only padding have NaN.
+        """
+        return membership_on_grid(self._labelling)
 
     @property
     def labellings(self) -> dict[str, Result]:

@@ -224,7 +224,12 @@ CHOICES = Section(
         "keep_all": Flag(
             bool, None, "Keep the draws that the pivots would drop, and relabel them by all the units."
         ),
-        "order_by": Flag(str, "NAME", "Number the groups by this variable's relabelled mean, lowest first."),
+        "order_by": Flag(
+            str,
+            "NAME",
+            "Number the groups by this variable's relabelled mean, lowest first. mu[:,1] goes by one "
+            "entry, counted from 0, and -w puts the highest first.",
+        ),
         "partition": Flag(
             str,
             "NAME|FILE",
@@ -238,10 +243,11 @@ CHOICES = Section(
         "matrix": Flag(str, "NAME", "Whether to form the units' co-clustering matrix.", MATRICES),
         "reference": Flag(
             str,
-            "DRAW|FILE",
+            "DRAW|[NAME=]FILE",
             "What the draws are matched to, or where an iterative method starts: a draw counted from 0, or a "
             f"file with a label for each unit. For {methods_taking('reference')}. Default: the most likely "
-            "draw, or a typical one. For factors, a file with the loadings to turn to.",
+            "draw, or a typical one. For factors, a file with the loadings to turn to. For any method, "
+            "NAME=FILE has known profiles of that parameter, and the groups are numbered to match.",
             parse=number_or_text,
         ),
         "max_iterations": Flag(

@@ -35,15 +35,23 @@ def read_labels(
 
 def read_numbers(given: Any, options: ReadOptions) -> tuple[np.ndarray, tuple[str, ...]]:
     """An array as it is, or that in a table or a ``.npy`` file; and notes on what was read."""
+    values, _, notes = read_named_numbers(given, options)
+    return values, notes
+
+
+def read_named_numbers(
+    given: Any, options: ReadOptions
+) -> tuple[np.ndarray, tuple[str, ...], tuple[str, ...]]:
+    """As `read_numbers`, with the names of any columns in the middle."""
     if isinstance(given, str | os.PathLike):
         location = Location.of(given, options.storage_options)
         if not _is_numpy_file(location):
             from dpivot._readers.text.units import read_data_table
 
             table = read_data_table(location, options)
-            return table.values, table.notes
+            return table.values, tuple(table.names), table.notes
         given = _load_numpy(location)
-    return _as_table(given).reshape(np.shape(given)), ()
+    return _as_table(given).reshape(np.shape(given)), tuple(map(str, getattr(given, "columns", ()))), ()
 
 
 def _is_numpy_file(location: Location) -> bool:

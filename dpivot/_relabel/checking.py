@@ -12,10 +12,11 @@ from dpivot._clustering.partitions.given import given_partition, is_missing_file
 from dpivot._errors import InputError, listing
 from dpivot._model.data import read_numbers
 from dpivot._model.mixture import Mixture
-from dpivot._model.numbered import numbered_families
-from dpivot._options import MethodOptions, ReadOptions, changed
+from dpivot._options import MethodOptions, ReadOptions, changed, named_profiles
 from dpivot._relabel.method import Method
 from dpivot._relabel.methods import methods_taking
+from dpivot._relabel.profiles import read_profiles
+from dpivot._relabel.sort_keys import parse_ordering
 from dpivot._spelling import option
 
 # The pipeline itself acts on these, whatever the method.
@@ -28,6 +29,19 @@ ONLY_WITH = {
     "mus_candidates": ("criterion", "mus"),
     "mus_tolerance": ("criterion", "mus"),
 }
+
+
+def with_profiles(options: MethodOptions, reading: ReadOptions) -> tuple[MethodOptions, tuple[str, ...]]:
+    """Known profiles number the groups after any method, as ``--order-by`` does. Also gives notes."""
+    if (named := named_profiles(options.reference)) is None:
+        return options, ()
+    if options.order_by is not None or options.method == "ordering":
+        raise InputError(
+            "The profiles of `--reference` number the groups, and so do `--order-by` and the ordering "
+            "method. Leave out one of them."
+        )
+    ordering, notes = read_profiles(*named, reading)
+    return replace(options, reference=None, order_by=ordering), notes
 
 
 def takes_target(method: Method, mixture: Mixture, options: MethodOptions) -> bool:
@@ -72,9 +86,8 @@ def resolved(
 ) -> tuple[MethodOptions, list[str]]:
     """The options, checked against the chain and with their files read, and notes on those files."""
     notes: list[str] = []
-    families = dict(numbered_families({name: each.shape for name, each in mixture.parameters.items()}))
-    if options.order_by is not None and options.order_by not in families:
-        mixture.parameter(options.order_by, "`--order-by`")
+    if options.order_by is not None:
+        options = replace(options, order_by=parse_ordering(options.order_by, mixture))
     if options.reference is not None:
         reference, on_reference = _reference(options.reference, mixture, reading)
         options, notes = replace(options, reference=reference), [*on_reference]

@@ -9,18 +9,15 @@ from functools import partial
 import numpy as np
 
 from dpivot._chain.variable import Variable, each_draw
-from dpivot._chain.weights import DrawWeights
 from dpivot._engine.outline import Pass, Reads
-from dpivot._engine.passes import Block, Engine, Tally
-from dpivot._errors import InputError
+from dpivot._engine.passes import Block, Tally
 from dpivot._kernels.assignment import solve_assignment
 from dpivot._matching.transformation import Transformation
 from dpivot._model.rules import Permute, Rule
+from dpivot._relabel.problem import Problem
 from dpivot._relabel.relabelling import GROUP_DIMS, Relabelling
 
 ORDERING = Pass("Ordering groups", Reads.PARAMETERS)
-# Where a group has several entries, the first decides its place, and so many in all are compared for ties.
-SORT_KEYS = 8
 
 
 def order_of_raw_labels(counts: np.ndarray) -> np.ndarray:
@@ -32,25 +29,21 @@ def order_of_raw_labels(counts: np.ndarray) -> np.ndarray:
     return np.argsort(solve_assignment(disorder - counts[:, :groups]))
 
 
-def order_of_means(
-    engine: Engine,
-    relabelling: Relabelling,
-    rule: Rule,
-    variables: Mapping[str, Variable],
-    weights: DrawWeights | None = None,
+def group_means(
+    problem: Problem, relabelling: Relabelling, rule: Rule, variables: Mapping[str, Variable], entries: slice
 ) -> np.ndarray:
-    """The order of the exchangeable groups by the relabelled mean of a variable, so that separate runs agree.
+    """The relabelled means of a variable, as (exchangeable group, entry).
 
-    A group that is absent from a draw counts in the others, and one that is never present comes last.
+    A group that is absent from a draw counts in the others, and one that is never present has NaN. A mean
+    that is no number for another reason is infinite.
     """
     members = {str(number): variables[name] for number, name in enumerate(rule.members)}
     inputs = {**members, "transformation": relabelling.exchangeable, "kept": relabelling.kept}
-    inputs |= {} if weights is None else {"weights": weights.shares}
-    totals = engine.sweep(ORDERING.title, partial(_add, rule), inputs)
-    sums, counts = totals["sums"], totals["counts"]
-    if np.isinf(sums[:, 0]).any() or np.isnan(sums[:, 0]).any() or not counts[:, 0].any():
-        raise InputError(f"`--order-by` names {rule.name}, whose mean is not finite. Name another variable.")
-    return np.lexsort(np.where(counts > 0, sums / np.where(counts > 0, counts, 1), np.inf).T[::-1])
+    if problem.source.weights is not None:
+        inputs["weights"] = problem.source.weights.shares
+    totals = problem.engine.sweep(ORDERING.title, partial(_add, rule, entries), inputs)
+    with np.errstate(invalid="ignore"):
+        return np.where(np.isnan(totals["sums"]), np.inf, totals["sums"] / totals["counts"])
 
 
 def with_more_groups(
@@ -106,13 +99,13 @@ def renumber(relabelling: Relabelling, order: np.ndarray) -> Relabelling:
     )
 
 
-def _add(rule: Rule, blocks: Iterator[Block]) -> Tally:
+def _add(rule: Rule, entries: slice, blocks: Iterator[Block]) -> Tally:
     tallies = []
     for block in blocks:
         kept = block["kept"]
         transformation = Transformation.from_rows(block["transformation"][kept])
         values = rule.gather(*(block[str(number)][kept] for number in range(len(rule.members))))
-        values = Permute(rule.name, rule.axes, fixed=rule.fixed).by_component(values)[..., :SORT_KEYS]
+        values = Permute(rule.name, rule.axes, fixed=rule.fixed).by_component(values)[..., entries]
         axes = tuple(range(len(rule.axes)))
         arranged = Permute(rule.name, axes, turn=rule.turn).arrange([values], transformation)
         # Along several component axes, a group's own entries are on the diagonal.

@@ -1,36 +1,42 @@
-"""``--order-by``: numbering the exchangeable groups by the relabelled mean of a variable."""
+"""Numbering the exchangeable groups by the relabelled mean of a variable, so that separate runs agree."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from dpivot._chain.variable import Variable
+from dpivot._errors import InputError
+from dpivot._model.rules import Rule
+from dpivot._options import Ordering
 from dpivot._relabel.choice.findings import ordering_steps
 from dpivot._relabel.choice.reading import variables_of
 from dpivot._relabel.choice.search import RuleSearch
-from dpivot._relabel.numbering import order_of_means
+from dpivot._relabel.numbering import group_means
 from dpivot._relabel.outcome import Outcome
+from dpivot._relabel.profiles import match_profiles
 from dpivot._relabel.relabelling import RunWarning
+from dpivot._relabel.sort_keys import compared_entries, parse_ordering
 from dpivot._spelling import option
 
 
 def ordered_by(
-    name: str, outcomes: Sequence[Outcome], search: RuleSearch
+    given: str | Ordering, outcomes: Sequence[Outcome], search: RuleSearch
 ) -> tuple[list[Outcome], RuleSearch]:
     """Number the groups of each labelling that the variable follows."""
     outcomes, problems = list(outcomes), [each.problem for each in outcomes]
-    steps = ordering_steps(problems, search, name)
+    ordering = parse_ordering(given, problems[0].mixture)
+    name = ordering.name
+    steps = ordering_steps(problems, search, name, ordering.flag)
     for labelling, rule in {step.labelling: step.rule for step in reversed(steps)}.items():
         variables = variables_of(problems)
         for other, other_rule in steps:
             if other != labelling and other_rule.members == (name,):
                 variables |= other_rule.relabelled(variables, outcomes[other].relabelling.exchangeable)
-        outcome, relabelling = outcomes[labelling], outcomes[labelling].relabelling
-        order = order_of_means(
-            outcome.problem.engine, relabelling, rule, variables, outcome.problem.source.weights
-        )
+        order, outcome = _order(ordering, outcomes[labelling], rule, variables)
+        relabelling = outcome.relabelling
         outcomes[labelling] = outcome.renumbered(relabelling.with_fixed_groups(order))
         if rule.fixed and not search.stated.covers(search.scores[name].sampled.subject):
             outcomes[labelling] = _with_unordered_entries(outcomes[labelling], name, rule.fixed, search)
@@ -44,6 +50,32 @@ def ordered_by(
     for labelling, rule in steps:
         search = replace(search, stated=search.stated.with_rule(labelling, rule))
     return outcomes, search
+
+
+def _order(
+    ordering: Ordering, outcome: Outcome, rule: Rule, variables: Mapping[str, Variable]
+) -> tuple[np.ndarray, Outcome]:
+    """The new order of the exchangeable groups, and the outcome with what must be said about that."""
+    relabelling, shape = outcome.relabelling, rule.gathered(variables).shape
+    means = group_means(
+        outcome.problem, relabelling, rule, variables, compared_entries(ordering, rule, shape)
+    )
+    if np.isinf(means[:, 0]).any() or np.isnan(means[:, 0]).all():
+        raise InputError(
+            f"{ordering.flag} names {rule.name}, whose mean is not finite. Name another variable."
+        )
+    if ordering.profiles is None:
+        # NaN is sorted last, in either direction.
+        return np.lexsort((-means if ordering.is_descending else means).T[::-1]), outcome
+    groups = np.delete(np.arange(relabelling.groups), relabelling.fixed_groups).tolist()
+    matched = match_profiles(ordering, means, rule, shape, groups)
+    relabelling = replace(
+        relabelling,
+        details={**relabelling.details, "profiles": matched.profiles},
+        notes=(*relabelling.notes, matched.note),
+        warnings=(*relabelling.warnings, *([RunWarning(matched.warning)] if matched.warning else [])),
+    )
+    return matched.order, replace(outcome, relabelling=relabelling)
 
 
 def _with_unordered_entries(outcome: Outcome, name: str, fixed: Sequence[int], search: RuleSearch) -> Outcome:

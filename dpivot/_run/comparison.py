@@ -21,7 +21,7 @@ from dpivot._engine.passes import Engine
 from dpivot._engine.resources import driver_memory
 from dpivot._errors import InputError
 from dpivot._model.interpret import Model
-from dpivot._options import MethodOptions, RunOptions, changed
+from dpivot._options import MethodOptions, RunOptions, changed, named_profiles
 from dpivot._relabel.agreement import agreement, pairing
 from dpivot._relabel.checking import FOR_ALL_METHODS
 from dpivot._relabel.method import Method, Need
@@ -103,6 +103,8 @@ def _options_for(method: Method, options: MethodOptions) -> MethodOptions:
     taken["method"] = method.name
     if Need.ALLOCATIONS not in method.needs and not isinstance(options.reference, Integral):
         taken.pop("reference", None)  # a labelling is of use only to a method that looks at labels
+    if named_profiles(options.reference):
+        taken["reference"] = options.reference
     if "partition" not in method.options:
         del taken["matrix"]
     return MethodOptions(**taken)

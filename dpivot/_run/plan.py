@@ -25,7 +25,7 @@ from dpivot._errors import InputError, listing
 from dpivot._model.interpret import Model
 from dpivot._model.mixture import Mixture
 from dpivot._options import MethodOptions, changed
-from dpivot._relabel.checking import ignored_options, read_target, resolved, takes_target
+from dpivot._relabel.checking import ignored_options, read_target, resolved, takes_target, with_profiles
 from dpivot._relabel.method import Method, Setting
 from dpivot._relabel.methods import method_named
 from dpivot._relabel.open_groups.adapting import adapted
@@ -165,7 +165,8 @@ class Plan:
 def decide(model: Model, options: MethodOptions, memory: int) -> Choices:
     """Check the options against the method and the chain. `memory` is what the driver may use."""
     method = method_named(options.method or _default_method(model, options))
-    target, on_target = None, tuple[str, ...]()
+    options, on_target = with_profiles(options, model.read_options)
+    target = None
     if takes_target(method, model.mixture, options):
         target, on_target = read_target(options.reference, model.read_options)
         options = replace(options, reference=None)

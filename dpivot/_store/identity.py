@@ -14,7 +14,7 @@ import numpy as np
 
 from dpivot._chain.source import Source
 from dpivot._model.mixture import Mixture
-from dpivot._options import ReadOptions, changed
+from dpivot._options import ReadOptions, changed, named_profiles
 from dpivot._readers.fingerprints import fingerprint_of
 from dpivot._storage.location import Location
 from dpivot._store.info import Info
@@ -58,6 +58,8 @@ def run_hash(kind: str, source: Source, reading: ReadOptions, *options: Any, **m
     Where a change could go unnoticed, it is new each time.
     """
     given = _recorded(reading, *options)
+    if named := named_profiles(given.get("reference")):
+        given["profiles_of"], given["reference"] = named
     contents = {name: _contents(given.pop(name), reading) for name in CONTENTS if name in given}
     if source.fingerprint is None or None in contents.values() or callable(given.get("family")):
         return uuid.uuid4().hex[:16]
@@ -71,8 +73,14 @@ def hash_of(parts: Sequence[Any]) -> str:
 def input_files(source: Source, reading: ReadOptions, *options: Any) -> list[Location]:
     """All that the run reads."""
     given = _recorded(reading, *options)
-    paths = [given[name] for name in CONTENTS if _is_file(given.get(name))]
+    paths = [each for name in CONTENTS if _is_file(each := without_name(name, given.get(name)))]
     return [*source.locations, *(Location.of(path, reading.storage_options) for path in paths)]
+
+
+def without_name(option: str, value: Any) -> Any:
+    """The file or array of an option, without the parameter's name that known profiles have in front."""
+    named = named_profiles(value) if option == "reference" else None
+    return value if named is None else named[1]
 
 
 def _recorded(*options: Any) -> dict[str, Any]:
@@ -86,6 +94,8 @@ def _is_file(value: Any) -> bool:
 
 
 def _setting(name: str, value: Any) -> Any:
+    if name == "reference" and (named := named_profiles(value)):
+        return f"{named[0]}={_setting(name, named[1])}" if _is_file(named[1]) else "<array>"
     if callable(value):
         return "<function>"
     if name in CONTENTS and _is_file(value):

@@ -7,14 +7,17 @@ from collections.abc import Iterable
 
 from dpivot._errors import InputError
 from dpivot._storage.location import Location
-from dpivot._store.identity import CONTENTS
+from dpivot._store.identity import CONTENTS, without_name
 from dpivot._store.record import Record
 
 
 def require_no_input(record: Record, target: Location) -> None:
     """Refuse a target that is, or lies in, the chain or a file given as data, partition or reference."""
     settings = record.info.get("settings", {})
-    names = [*record.info.get("input", {}).get("files", ()), *(settings.get(name) for name in CONTENTS)]
+    names = [
+        *record.info.get("input", {}).get("files", ()),
+        *(without_name(name, settings.get(name)) for name in CONTENTS),
+    ]
     require_apart(target, [Location(name) for name in names if isinstance(name, str)])
 
 

@@ -16,6 +16,7 @@ from dpivot._chain.sampling import evenly, in_windows, read_at, together
 from dpivot._diagnostics.counts import steps
 from dpivot._errors import InputError
 from dpivot._store.record import Record
+from dpivot.plots._grid import draw_grid, grid_dims
 from dpivot.plots._order import Order, observed
 from dpivot.plots._style import (
     axes,
@@ -110,7 +111,8 @@ def _shares(record: Record, units: np.ndarray) -> tuple[np.ndarray, str]:
 def membership(result: Result, *, ax: Axes | None = None) -> Axes:
     """Plot for each unit the share of kept draws in each group, with the units ordered by group.
 
-    Beyond 600 units, a bar is the mean of neighbouring units.
+    Beyond 600 units, a bar is the mean of neighbouring units. Labels with two dimensions, such as those of an
+    image, are shown as a map instead: each cell has its likeliest group's colour, paler if it is less sure.
 
     Parameters
     ----------
@@ -136,6 +138,8 @@ def membership(result: Result, *, ax: Axes | None = None) -> Axes:
     'Membership'
     """
     record = record_of(result)
+    if dims := grid_dims(record):
+        return draw_grid(axes(ax), record, dims, titled("Membership", result))
     order = Order.of(record)
     variable = record.relabelling["membership"].variable
     count = len(order.units)

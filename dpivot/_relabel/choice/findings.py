@@ -49,7 +49,9 @@ def settled_rules(search: RuleSearch) -> list[Rule]:
     return [step.rule for candidate in settled for step in candidate if step.labelling == 0]
 
 
-def ordering_steps(problems: Sequence[Problem], search: RuleSearch, name: str) -> Candidate:
+def ordering_steps(
+    problems: Sequence[Problem], search: RuleSearch, name: str, flag: str = "`--order-by`"
+) -> Candidate:
     """The steps of the variable that is to order the groups. To order by it says that it has components."""
     require_fit(problems, search)
     stated = [Step(number, rules[name]) for number, rules in enumerate(search.stated.rules) if name in rules]
@@ -70,7 +72,7 @@ def ordering_steps(problems: Sequence[Problem], search: RuleSearch, name: str) -
     lacks_entry = decision is not None and changes_values(decision.candidate) and not decision.is_evident
     if decision is None or not any(step.rule.axes for step in decision.candidate):
         raise InputError(
-            f"`--order-by` names {name}, which has no numbers along a component axis. Name a permuted "
+            f"{flag} names {name}, which has no numbers along a component axis. Name a permuted "
             f"variable, or add `{option('permute', f'{name}:AXIS')}`."
         )
     if lacks_entry and decision.subject.shape and not search.stated.covers(decision.subject):

@@ -12,6 +12,7 @@ from dpivot._engine.outline import Pass, Reads
 from dpivot._engine.passes import Block, Tally
 from dpivot._errors import InputError
 from dpivot._model.rules import Permute, Rule
+from dpivot._options import Ordering
 from dpivot._relabel.choice.findings import ordering_steps
 from dpivot._relabel.choice.reading import search_rules
 from dpivot._relabel.components import (
@@ -24,24 +25,28 @@ from dpivot._relabel.components import (
 from dpivot._relabel.iteration import start
 from dpivot._relabel.matching import every_draw
 from dpivot._relabel.method import Method, Need
-from dpivot._relabel.numbering import SORT_KEYS
 from dpivot._relabel.problem import Problem
 from dpivot._relabel.reference import largest
 from dpivot._relabel.relabelling import Relabelling, label_dtype
+from dpivot._relabel.sort_keys import compared_entries, parse_ordering
 from dpivot._spelling import option
 
 SORTING = Pass("Sorting", Reads.PARAMETERS)
 
 
-def relabel(problem: Problem, groups: int | None, order_by: str) -> Relabelling:
-    rule = _rule_of(problem, order_by, groups)
+def relabel(problem: Problem, groups: int | None, order_by: str | Ordering) -> Relabelling:
+    ordering = parse_ordering(order_by, problem.mixture)
+    rule = _rule_of(problem, ordering.name, groups)
+    entries = compared_entries(ordering, rule, rule.gathered(problem.mixture.variables).shape)
     values = by_component(problem.mixture.variables, [rule])
     groups = groups_among(problem, groups, values.shape[0])
-    variables = {"values": values, **sizes_for(problem, groups, values, order_by)}
-    totals = problem.engine.sweep(SORTING.title, partial(_sort_blocks, groups), variables)
+    variables = {"values": values, **sizes_for(problem, groups, values, ordering.name)}
+    totals = problem.engine.sweep(
+        SORTING.title, partial(_sort_blocks, groups, entries, -1 if ordering.is_descending else 1), variables
+    )
     if len(totals["faults"]):
         raise InputError(
-            f"{order_by} is missing at {problem.source.chains.place(totals['faults'][0])}, so that draw "
+            f"{ordering.name} is missing at {problem.source.chains.place(totals['faults'][0])}, so that draw "
             "cannot be sorted. Mend or remove it, or name another variable with `--order-by`."
         )
     relabelling = every_draw(problem, totals.per_draw["permutation"], values.shape[0])
@@ -84,10 +89,10 @@ def _rule_without_allocations(problem: Problem, name: str) -> Rule:
     return Permute(name, tuple(possible))
 
 
-def _sort_blocks(groups: int, blocks: Iterator[Block]) -> Tally:
+def _sort_blocks(groups: int, entries: slice, direction: int, blocks: Iterator[Block]) -> Tally:
     parts, faults = [], []
     for block in blocks:
-        keys = block["values"][:, :, :SORT_KEYS]
+        keys = direction * block["values"][:, :, entries]
         dtype, chosen = label_dtype(keys.shape[1]), None
         if "sizes" in block.variables:
             chosen = largest(block["sizes"], groups)
