@@ -26,6 +26,8 @@ def add_menu(app, page, source):
     for section in source[0].split("\n## ")[1:]:
         heading = section.partition("\n")[0]
         pages = re.findall(r"^\| \[.+?\]\((.+?)\)", section, re.MULTILINE)
+        if not pages:
+            continue
         source[0] += "\n".join(["", "```{toctree}", ":hidden:", f":caption: {heading}", *pages, "```", ""])
 
 

@@ -76,3 +76,12 @@ def test_the_benchmark_of_rotations():
     printed = subprocess.check_output([sys.executable, script, "300x20x3", "--repeats", "1"], text=True)
     errors = [float(line.split()[-1]) for line in printed.splitlines() if "covariance error" in line]
     assert len(errors) == 3 and max(errors) < 0.02
+
+
+def test_the_index_shows_the_commands_that_draw_its_gallery():
+    gallery, index = (
+        runpy.run_path(str(EXAMPLES / "gallery.py")),
+        (EXAMPLES.parent / "docs/index.md").read_text("utf-8"),
+    )
+    for name in gallery["ENTRIES"]:
+        assert f"`{gallery['command'](name)}`" in index and f"(gallery/{name}.png)" in index
