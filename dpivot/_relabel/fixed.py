@@ -59,7 +59,7 @@ def with_fixed_classes(problem: Problem) -> Problem:
         problem = replace(problem, mixture=_with_rules_for(mixture, fixed, classes))
         problem = replace(problem, counted=_recounted(problem, classes))
     elif census.used in _lengths(mixture) or census.groups(None) == census.used:
-        problem = replace(problem, mixture=_without_short_guesses(mixture, census.used))
+        problem = _without_wrong_guesses(problem)
     require_axes(problem.mixture, problem.engine, census.first_label, census.used, len(fixed))
     return problem
 
@@ -235,16 +235,35 @@ def _with_rules_for(mixture: Mixture, fixed: tuple[int, ...], classes: int) -> M
     return replace(mixture.with_rules(*rules), fixed=fixed)
 
 
-def _without_short_guesses(mixture: Mixture, classes: int) -> Mixture:
-    """A dimension's name does not outvote labels that plainly have more classes."""
+def _without_wrong_guesses(problem: Problem) -> Problem:
+    """A dimension's name does not outvote labels that plainly have more classes.
+
+    Nor does it outvote weights that have just as many entries as the labels have classes.
+    """
+    mixture, classes = problem.mixture, problem.census.used
+    vectors = (
+        each for each in mixture.parameters.values() if each.shape == (classes,) and each.dtype.kind == "f"
+    )
+    is_longer = (mixture.components or 0) > classes and any(sums_to_one(each.read(0, 1)) for each in vectors)
+
+    def fits(name: str, rule: Rule) -> bool:
+        length = rule.components(mixture.parameters[name].shape)
+        return length == classes or (length > classes and not is_longer)
+
     rules = {
         name: rule
         for name, rule in mixture.rules.items()
         if rule.basis is not Basis.GUESSED
-        or rule.components(mixture.parameters[name].shape) >= classes
+        or fits(name, rule)
         or any(each.name == name for each in mixture.constraints)
     }
-    return replace(mixture, rules=rules)
+    mixture = replace(mixture, rules=rules)
+    census = (
+        replace(problem.census, components=max(classes, mixture.components or 0))
+        if is_longer
+        else problem.census
+    )
+    return replace(problem, mixture=mixture, counted=census)
 
 
 def _from_slices(mixture: Mixture, census: Census) -> tuple[int, ...]:

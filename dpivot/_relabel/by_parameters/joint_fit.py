@@ -37,11 +37,15 @@ MOST_STEPS = 3
 
 @dataclass(frozen=True, eq=False)
 class JointFit:
-    """`search` has all variables under the transformations of `fit`, which was made on `features` alone."""
+    """`search` has all variables under the transformations of `fit`, which was made on `features` alone.
+
+    `beats_longer` says that a fit with more components was tried, and moved the further entries by mistake.
+    """
 
     search: RuleSearch
     features: Features
     fit: Fit
+    beats_longer: bool = False
 
     @classmethod
     def of(
@@ -57,7 +61,9 @@ class JointFit:
             settings = settings._replace(starts=settings.starts // 2)
         start = None if earlier is None else earlier.fit.match.permutation
         fit = fit_parameters(features.values(search.blocks), chains, settings, start)
-        return cls(search.under(fit.match.transformation), features, fit)
+        return cls(
+            search.under(fit.match.transformation), features, fit, bool(earlier and earlier.beats_longer)
+        )
 
     @property
     def components(self) -> int:
@@ -160,11 +166,15 @@ class JointFit:
         A length that several variables share is that number, even if some of the components never move.
         """
         lengths = [each.subject.shape for each in self.followers]
-        return bool(self.search.least_sizes[0].fixed) or any(
-            self.search.stated.covers(each.subject)
-            or (not rule.fixed and (not rule.is_partial or lengths.count(each.subject.shape) == 1))
-            for each in self.followers
-            for _, rule in each.candidate
+        return (
+            self.beats_longer
+            or bool(self.search.least_sizes[0].fixed)
+            or any(
+                self.search.stated.covers(each.subject)
+                or (not rule.fixed and (not rule.is_partial or lengths.count(each.subject.shape) == 1))
+                for each in self.followers
+                for _, rule in each.candidate
+            )
         )
 
     def _sure_groups_move(self) -> bool:

@@ -228,6 +228,7 @@ def _best_fit(search: RuleSearch, counts: Sequence[int], fixed: tuple[int, ...])
     """Of equally good ones, that with the fewest components."""
     fits: list[JointFit] = []
     hopefuls: list[JointFit] = []
+    started: list[JointFit] = []
     for components in counts:
         sized = _sized(search, components, fixed)
         sampled = search.sampled
@@ -249,18 +250,22 @@ def _best_fit(search: RuleSearch, counts: Sequence[int], fixed: tuple[int, ...])
         hopefuls += [fit for score, fit in alone if score <= 0 and fit.search.sample.has_moves]
         if paying := [fit for score, fit in alone if score > 0]:
             fits += _grown(paying)
+            started.append(paying[0])
     if not fits:
         hopefuls.sort(key=lambda each: round(each.errors.min(), 6))
         fits = [grown for fit in hopefuls[:MOST_HOPEFULS] if (grown := fit.grown()).shows_switching]
     fits.sort(key=lambda each: (-round(each.score, 6), each.components))
     if (best := next((each for each in fits if each.is_sound), None)) is None:
         return next(filter(_is_about_order, fits), None)
-    # Coefficients against a class that never moves fit as well as entries that lack it. Values change only
-    # on evidence, so the fit that just moves them wins, unless more than the priors set the two apart.
-    if _changes_values(best):
-        by_priors = 2 * margins.NAME_PRIOR * len(best.followers)
-        close = (each for each in fits if each.score >= best.score - by_priors and not _changes_values(each))
-        best = next((each for each in close if _followers(each) >= _followers(best) and each.is_sound), best)
+    # Values change, and entries move, only on evidence. So a fit that does less wins, unless more than the
+    # priors set the two apart.
+    by_priors = 2 * margins.NAME_PRIOR * len(best.followers)
+    rivals = fits if _changes_values(best) else started
+    close = (each for each in rivals if _does_less(each, best) and each.score >= best.score - by_priors)
+    if lesser := next(
+        (each for each in close if _followers(each) >= _followers(best) and each.is_sound), None
+    ):
+        best = lesser if _changes_values(best) else replace(lesser, beats_longer=True)
     # A value for each pair of components is permuted too, but along more places than there are components.
     unexplained = {
         each.subject.name
@@ -300,6 +305,21 @@ def _grown(alone: Sequence[JointFit]) -> list[JointFit]:
 
 def _followers(fit: JointFit) -> set[str]:
     return {each.subject.name for each in fit.followers}
+
+
+def _does_less(fit: JointFit, other: JointFit) -> bool:
+    """Whether it only moves values that the other changes, or leaves an entry that the other seldom moves.
+
+    Coefficients against a class that never moves fit as well as entries that lack it. And a parameter beside
+    the components is now and then mistaken for one whose values are near.
+    """
+    if _changes_values(other):
+        return not _changes_values(fit)
+    rows = other.fit.match.transformation.relative().rows
+    moves = (rows != np.arange(other.components)).mean(axis=0)
+    seldom = np.count_nonzero(moves < margins.ERROR_PROBABILITY)
+    is_mistaken = moves[moves < margins.ERROR_PROBABILITY].any()
+    return is_mistaken and 0 < other.components - fit.components <= seldom and not _changes_values(fit)
 
 
 def _changes_values(fit: JointFit) -> bool:

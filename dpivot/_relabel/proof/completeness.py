@@ -40,16 +40,21 @@ def fall_into_clusters(values: np.ndarray, resolution: float) -> bool:
 
 
 def jump(values: np.ndarray, chains: np.ndarray, resolution: float) -> bool:
-    """Whether entries make one step together that is far beyond all that they do before and after it."""
+    """Whether entries make one step together that is far beyond all that they do before and after it.
+
+    On one side a shorter stretch will do, since the next jump may follow soon.
+    """
     columns = _columns(values)
     if len(columns) < 4 * NEIGHBOURS:
         return False
-    windows = sliding_window_view(columns, NEIGHBOURS, axis=0)
-    ranges = windows.max(axis=2) - windows.min(axis=2)
+    half = NEIGHBOURS // 2
+    long, short = (np.ptp(sliding_window_view(columns, each, axis=0), axis=2) for each in (NEIGHBOURS, half))
+    beside = np.maximum(short[half:-NEIGHBOURS], short[NEIGHBOURS:-half])
+    beside = np.maximum(beside, np.minimum(long[:-NEIGHBOURS], long[NEIGHBOURS:]))
     steps = abs(np.diff(columns, axis=0))
     # A Metropolis sampler stands still for long, so the steps that it does take count too.
     usual = [np.quantile(each[each > 0], 0.9) if (each > 0).any() else np.inf for each in steps.T]
-    reach = np.maximum(np.maximum(ranges[:-NEIGHBOURS], ranges[NEIGHBOURS:]), np.maximum(usual, resolution))
+    reach = np.maximum(beside, np.maximum(usual, resolution))
     is_jump = steps[NEIGHBOURS - 1 : 1 - NEIGHBOURS] > margins.GAP * reach
     is_inside = chains[: 1 - 2 * NEIGHBOURS] == chains[2 * NEIGHBOURS - 1 :]
     return bool((is_inside & (is_jump.mean(axis=1) >= margins.SHARE_OF_ROWS)).any())
