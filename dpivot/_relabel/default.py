@@ -85,7 +85,7 @@ def _most_apart(labels: np.ndarray, groups: int) -> int:
     for _ in range(2 * groups):
         others = pivots[1:] if len(pivots) == groups else pivots
         are_apart = np.diff(np.sort(by_unit[others], axis=0), axis=0).all(axis=0)
-        kept = kept_with_each(by_unit, are_apart.view(np.uint8), others, units)
+        kept = kept_with_each(by_unit, np.asarray(are_apart, np.uint8), others, units)
         pivots = np.append(others, kept.argmax())
     return int(kept.max())
 

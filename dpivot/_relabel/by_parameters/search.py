@@ -317,8 +317,8 @@ def _does_less(fit: JointFit, other: JointFit) -> bool:
         return not _changes_values(fit)
     rows = other.fit.match.transformation.relative().rows
     moves = (rows != np.arange(other.components)).mean(axis=0)
-    seldom = np.count_nonzero(moves < margins.ERROR_PROBABILITY)
-    is_mistaken = moves[moves < margins.ERROR_PROBABILITY].any()
+    seldom = int(np.count_nonzero(moves < margins.ERROR_PROBABILITY))
+    is_mistaken = bool(moves[moves < margins.ERROR_PROBABILITY].any())
     return is_mistaken and 0 < other.components - fit.components <= seldom and not _changes_values(fit)
 
 
