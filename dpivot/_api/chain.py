@@ -167,8 +167,8 @@ def open_chain(
     weight : str or list of str, optional
         The weight of one of two components, or an array of such weights. A swap makes it one minus itself.
     contrast : str, list of str or dict, optional
-        Coefficients against a reference class, which are based again after permuting. ``"b:1,last"`` also
-        gives their axis, and the class that is left out.
+        Coefficients that are differences from a reference class. They become differences from the same group
+        in every draw. ``"b:1,last"`` also gives their axis, and the class that has no entry.
     fixed : int or list of int, optional
         The classes that stay in place, such as one for outliers. Positions count from 0 among all classes.
     flip : str, list of str or dict, optional

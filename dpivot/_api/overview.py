@@ -11,11 +11,15 @@ import pandas as pd
 from dpivot._api.relabel import relabel
 from dpivot._api.result import Result
 from dpivot._diagnostics.display import variable_roles
+from dpivot._diagnostics.dropped import OF_ALL
 from dpivot._diagnostics.groups import pivot_names, staying_lines
+from dpivot._diagnostics.modes import ByMode, has_modes
+from dpivot._diagnostics.rows import leading_rows
 from dpivot._diagnostics.verdict import Diagnostics, diagnose, fact_lines, switching, unsettled
 from dpivot._diagnostics.vocabulary import vocabulary_of
 from dpivot._errors import listing
 from dpivot._formatting import cell, counted, plain
+from dpivot._options import MethodOptions
 from dpivot._store.export.csv import as_text
 from dpivot._store.info import moved_names
 from dpivot._store.record import Record
@@ -23,6 +27,10 @@ from dpivot._store.record import Record
 MOST_PIVOTS = 50
 # Up to this, it is chance which scalar has the worst R-hat.
 SOUND_R_HAT = 1.02
+# These notes say how a run went, and ask nothing of the user. The report has them.
+ROUTINE_NOTES = ("The components were told apart by", "The reference is ")
+# More variables than this that need no change share a line.
+FEW_UNCHANGED = 3
 
 
 @dataclass(frozen=True)
@@ -56,6 +64,30 @@ class Overview:
         """Where the result is stored, without secrets."""
         return str(self.record.sources[0])
 
+    @property
+    def is_clean(self) -> bool:
+        return not self.diagnostics.warnings and not unsettled(self.record.info)
+
+    @property
+    def notes(self) -> list[str]:
+        """Those of the run that are worth printing."""
+        notes = self.record.info["notes"]
+        return [note for note in notes if not (self.is_clean and note.startswith(ROUTINE_NOTES))]
+
+    def short_table(self, most: int) -> pd.DataFrame:
+        """The estimates that matter most. Where no check minds the dropped draws, it leaves those aside."""
+        frame, hidden = self.estimates, ("r_hat", "ess", *(("mean_all", "sd_all") if self.is_clean else ()))
+        rows = leading_rows(self.record, frame.index.tolist(), most)
+        short = frame.iloc[rows][[name for name in frame if not name.startswith(hidden)]]
+        notes = [note for note in frame.attrs["notes"] if "mean_all" in short or not note.startswith(OF_ALL)]
+        if len(short) < len(frame):
+            notes = [
+                f"These are {len(short)} of the {len(frame)} rows that dpivot summary shows.",
+                *(note for note in notes if not note.startswith("Only ")),
+            ]
+        short.attrs = {"notes": notes}
+        return short
+
     def input_lines(self, most_variables: int) -> list[str]:
         """What was read, and what happened to each variable. All that are permuted are listed."""
         info = self.record.info
@@ -68,19 +100,29 @@ class Overview:
         if source["drawn_from"]:
             lines.append(f"The allocations were drawn from {source['drawn_from']}.")
         roles = variable_roles(self.record, most=max(most_variables, len(moved_names(info)) + 1))
-        width = min(48, max(len(name) for name, _ in roles))
+        unchanged = [
+            name for name, state in info.get("states", {}).items() if state == "unchanged" and "/" not in name
+        ]
+        if is_joined := len(unchanged) > FEW_UNCHANGED:
+            roles = [
+                row
+                for row in variable_roles(self.record, len(self.record.posterior))
+                if row[1] != "unchanged"
+            ]
+        width = min(48, max((len(name) for name, _ in roles), default=0))
         lines += [f"  {name:{width}}  {role}" for name, role in roles]
+        lines += [f"  Unchanged: {listing(unchanged, most_variables)}"] if is_joined else []
         if elsewhere := [name for name in info["permuted"] if "/" in name and name not in unsettled(info)]:
             lines.append(f"  Also {'aligned' if 'factors' in info else 'permuted'}: {listing(elsewhere)}")
         return lines
 
-    def labelling_lines(self) -> list[str]:
+    def labelling_lines(self, is_brief: bool = False) -> list[str]:
         """How the groups were found, and what became of the draws. Several labellings each get a heading."""
         if not self.diagnostics.labellings:
             return [
                 _method_line(self.record),
                 *staying_lines(self.record.info),
-                *fact_lines(self.diagnostics),
+                *fact_lines(self.diagnostics, is_brief=is_brief),
             ]
         lines = []
         for name, view in self.record.labellings().items():
@@ -90,7 +132,12 @@ class Overview:
                 continue
             lines.append(f"Labelling {name}, of {units}:" if name else "The mixture:")
             lines += [
-                f"  {line}" for line in (_method_line(view), *staying_lines(view.info), *fact_lines(part))
+                f"  {line}"
+                for line in (
+                    _method_line(view),
+                    *staying_lines(view.info),
+                    *fact_lines(part, is_brief=is_brief),
+                )
             ]
         return lines
 
@@ -102,7 +149,8 @@ class Overview:
             if len(values):
                 where = f" ({plain(values.idxmax())})" if values.max() > SOUND_R_HAT else ""
                 parts.append(f"{cell(column, values.max())} {when}{where}")
-        return [f"Worst R-hat: {', '.join(parts)}."] if parts else []
+        within = f" in mode {ByMode.of(self.record).main}" if has_modes(self.record.info) else ""
+        return [f"Worst R-hat{within}: {', '.join(parts)}."] if parts else []
 
     def csv_rows(self) -> list[list[object]]:
         """The estimates with their heading. No name can act as a spreadsheet's formula."""
@@ -133,9 +181,14 @@ def _method_line(record: Record) -> str:
     if not words.is_mixture:
         return f"{groups}. The loadings are in {listing(map(plain, info['factors']['loadings']))}."
     if pivots is not None:
-        how = ", ".join(f"{key} {details[key]}" for key in ("partition", "criterion") if key in details)
+        chosen = [
+            key
+            for key in ("partition", "criterion")
+            if details.get(key) not in (None, getattr(MethodOptions, key))
+        ]
+        how = "".join(f"; {key} {details[key]}" for key in chosen)
         units = listing(pivot_names(pivots.tolist()), MOST_PIVOTS)
-        return f"Pivots of the {groups} ({how}; units from 0): {units}"
+        return f"Pivots of the {groups} (the units that stand for them, counted from 0{how}): {units}"
     if "converged" in details:
         ending = "converged" if details["converged"] else "did not converge"
         return (

@@ -179,8 +179,8 @@ AXES = Section(
         "contrast": Flag(
             list[str],
             "NAME[:AXIS,first|last]",
-            "Coefficients against a reference class, which are based again after permuting. Where that class "
-            "is left out, say whether it is the first or the last.",
+            "Coefficients that are differences from a reference class. They become differences from the same "
+            "group in every draw. If that class has no entry, say whether it is the first or the last.",
         ),
         "flip": Flag(
             list[str],

@@ -46,30 +46,31 @@ def relabel(
     terminal.has_written()
     if as_json:
         terminal.say_json(overview.run_as_json())
-    elif not terminal.quiet:
-        _show(terminal, overview, overview.estimates)
-        shown = overview.location if "://" in output else output
-        terminal.say(f"Wrote {shown}. For ESS and plots:")
-        terminal.say(
-            f"  dpivot summary {shlex.quote(shown)}", f"  dpivot report {shlex.quote(shown)} -o report.html"
-        )
-    terminal.notes(overview.result.info["notes"])
-    terminal.warn(*overview.diagnostics.warnings)
+    if as_json or terminal.quiet:
+        terminal.notes(overview.result.info["notes"])
+        terminal.warn(*overview.diagnostics.warnings)
+        return
+    _show(terminal, overview, overview.short_table(MOST_ROWS))
+    shown = overview.location if "://" in output else output
+    terminal.say(f"Wrote {shown}. For ESS and plots:")
+    terminal.say(
+        f"  dpivot summary {shlex.quote(shown)}", f"  dpivot report {shlex.quote(shown)} -o report.html"
+    )
 
 
 def _show(terminal: Terminal, overview: Overview, estimates: pd.DataFrame) -> None:
+    """What was done, the table and the notes; then the verdict with its warnings."""
     from dpivot._cli.tables import estimates_table
 
     terminal.say(*overview.input_lines(MOST_ROWS))
-    terminal.say("", *overview.labelling_lines())
+    terminal.say("", *overview.labelling_lines(is_brief=overview.is_clean))
     if len(estimates) or estimates.attrs["notes"]:
-        columns = [name for name in estimates if not name.startswith(("r_hat", "ess"))]
-        terminal.say("", estimates_table(estimates[columns].head(MOST_ROWS), terminal.out.width))
-    if len(estimates) > MOST_ROWS:
-        terminal.say(f"The first {MOST_ROWS} rows are shown.")
+        terminal.say("", estimates_table(estimates, terminal.out.width))
+    terminal.notes(overview.notes)
     terminal.say("")
     terminal.say(overview.diagnostics.verdict, style="bold")
     terminal.say(*overview.r_hat_lines())
+    terminal.warn(*overview.diagnostics.warnings)
 
 
 @command()
@@ -91,8 +92,7 @@ def demo(
 
     result, page = run_demo(terminal, output, overwrite)
     overview = Overview.of(result)
-    estimates = overview.estimates
+    estimates = overview.short_table(MOST_ROWS)
     _show(terminal, overview, estimates[estimates.index.str.startswith(("mu", "w"))])
     terminal.say(f"Wrote {output}. Open {os.path.abspath(page)} to see the traces before and after.")
     terminal.say("On a chain of your own:  dpivot relabel FILE -o result.zarr")
-    terminal.warn(*overview.diagnostics.warnings)

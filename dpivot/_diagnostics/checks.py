@@ -16,6 +16,7 @@ from dpivot._chain.weights import totals_of
 from dpivot._clustering.partitions.registry import needs_draws
 from dpivot._diagnostics.counts import steps
 from dpivot._diagnostics.groups import Entry, exchangeable, groups_along, selections
+from dpivot._diagnostics.rows import variable_of
 from dpivot._diagnostics.vocabulary import vocabulary_of
 from dpivot._errors import listing
 from dpivot._formatting import cell, counted, percent, plain
@@ -290,7 +291,7 @@ def unmixed(record: Record, estimates: pd.DataFrame) -> str | None:
     """The scalars with a high R-hat. A doubtful variable has its own advice in another warning."""
     if "r_hat" not in estimates or (high := estimates["r_hat"][estimates["r_hat"] > margins.R_HAT]).empty:
         return None
-    owners, states = [_variable_of(record, row) for row in high.index], record.info.get("states", {})
+    owners, states = [variable_of(record, row) for row in high.index], record.info.get("states", {})
     is_new = [states.get(name) != "doubtful" for name in owners]
     text = (
         f"R-hat is still above {margins.R_HAT} after {vocabulary_of(record.info).process} for "
@@ -302,13 +303,6 @@ def unmixed(record: Record, estimates: pd.DataFrame) -> str | None:
             flag = option("permute", f"{name}:{axis}")
             return f"{text} If {plain(name)} has an entry for each component, add `{flag}`."
     return text
-
-
-def _variable_of(record: Record, row: str) -> str:
-    """The variable of a row of the estimates. Its name and its coordinates may hold brackets themselves."""
-    while row not in record.posterior and "[" in row:
-        row = row.rpartition("[")[0]
-    return row
 
 
 def _axis_to_permute(record: Record, name: str) -> int | None:

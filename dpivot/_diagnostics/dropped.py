@@ -33,6 +33,7 @@ MOST_DRAWS, MOST_SCALARS, MOST_VALUES, RUNS = 10_000, 1_000, 1_000_000, 16
 MOST_LABEL_BYTES, FEWEST_DRAWS = 32 << 20, 64
 # A mean may move by so many standard deviations, and a standard deviation may change by this share of itself.
 LARGEST_SHIFT, LARGEST_CHANGE = 0.5, 0.5
+OF_ALL = "The mean and sd of all draws"
 
 
 class Moments(NamedTuple):
@@ -222,6 +223,4 @@ def add_all_draws(frame: pd.DataFrame, record: Record, sizes: Mapping[str, int])
     frame.insert(after_sd + 1, "sd_all", whole.sd)
     dropped = sum(chain["draws"] for chain in record.info["chains"]) - len(record)
     which = "" if len(positions) == dropped else f"a sample of {len(positions):,} of "
-    return [
-        f"The mean and sd of all draws include {which}the {dropped:,} dropped, relabelled as by `--keep-all`."
-    ]
+    return [f"{OF_ALL} include {which}the {dropped:,} dropped, relabelled as by `--keep-all`."]

@@ -12,10 +12,12 @@ import pandas as pd
 from dpivot._chain.sampling import evenly, in_windows, read_at
 from dpivot._chain.variable import Variable
 from dpivot._chain.weights import resample, totals_of
+from dpivot._diagnostics.angles import wrapping
 from dpivot._diagnostics.convergence import Convergence, convergence
 from dpivot._diagnostics.dropped import Moments, add_all_draws, stored_moments
 from dpivot._diagnostics.modes import ByMode, are_runs, has_modes, mode_name
 from dpivot._diagnostics.passes import SUMMARISING
+from dpivot._diagnostics.rows import by_importance, doubtful_names, shared
 from dpivot._diagnostics.unaligned import in_runs, unaligned
 from dpivot._diagnostics.vocabulary import vocabulary_of
 from dpivot._engine.passes import Block, Engine, Tally
@@ -94,6 +96,9 @@ def estimates(
             notes = [*_add_modes(frame, record, sizes, moments), *notes]
         else:
             notes += add_all_draws(frame, record, sizes)
+    # The plain moments of other draws cannot be set beside circular ones.
+    if angles := frame.attrs.pop("angles", None):
+        frame.loc[angles, frame.columns.difference(columns)] = np.nan
     if mixing and not ess:
         frame = frame.drop(columns=["ess", "ess_before"])
     frame.attrs["notes"] = notes
@@ -156,29 +161,31 @@ def _chosen(record: Record, var_names: str | Sequence[str] | None) -> tuple[dict
     variables = {
         name: each for name, each in record.posterior.items() if name not in allocation_names(record.info)
     }
-    moved = moved_names(record.info)
-    sizes, notes, room = {}, [], MOST_ROWS
-    leading, names = moved, by_interest(variables, moved, facts.get("units"))
+    leading = {*moved_names(record.info), *doubtful_names(record)}
+    names = by_importance(record, by_interest(variables, (), facts.get("units")))
     if not vocabulary_of(record.info).is_mixture:
-        # Scores move with the loadings, but must not crowd out the model's parameters. Nor must the loadings.
+        # Scores move with the loadings, but must not crowd out the model's parameters.
         loadings, rules = record.info["factors"]["loadings"], record.info.get("rules", {})
         leading = {member for name in rules if name in loadings for member in rules[name]["members"]}
-        names = sorted(by_interest(variables, leading, None), key=lambda name: variables[name].shape != ())
-    for name in names:
-        size = prod(variables[name].shape)
-        if size <= room or (room and name in leading and size <= LARGEST_CUT):
-            sizes[name] = min(size, room)
-            room -= sizes[name]
-            if sizes[name] < size:
-                notes.append(
-                    f"Only {sizes[name]} of the {size:,} rows of {name} are shown. Name it to see all."
-                )
+        leading |= {*doubtful_names(record), *(name for name in variables if not variables[name].shape)}
+        names = by_importance(record, by_interest(variables, (), None))
+    whole = {name: prod(variables[name].shape) for name in names}
+    sizes = shared(
+        {name: size for name, size in whole.items() if name in leading and size <= LARGEST_CUT}, MOST_ROWS
+    )
+    for name in (name for name in names if name not in sizes):
+        if whole[name] <= MOST_ROWS - sum(sizes.values()):
+            sizes[name] = whole[name]
+    notes = [
+        f"Only {size} of the {whole[name]:,} rows of {name} are shown. Name it to see all."
+        for name, size in sizes.items()
+        if size < whole[name]
+    ]
     if left := [name for name in variables if name not in sizes]:
         notes.append(
             f"Left out as large, per unit or not numeric: {listing(left)}. Name a variable to see it."
         )
-    order = sorted(variables, key=lambda name: name not in moved)
-    return {name: sizes[name] for name in order if name in sizes}, notes
+    return {name: sizes[name] for name in names if name in sizes}, notes
 
 
 def _scan(
@@ -270,9 +277,25 @@ def _add_quantiles(frame: pd.DataFrame, sample: np.ndarray, draws: int) -> list[
         for row in np.flatnonzero(np.isnan(ordered[:, -1]) & ~np.isnan(ordered[:, 0])):
             quantiles[row] = np.nanquantile(ordered[row], levels)
     frame[list(QUANTILES)] = quantiles
-    if len(sample) == draws:
+    notes = _mend_angles(frame, sample)
+    if len(sample) < draws:
+        notes.append(
+            f"The quantiles come from an even sample of {len(sample):,} of the {draws:,} kept draws."
+        )
+    return notes
+
+
+def _mend_angles(frame: pd.DataFrame, sample: np.ndarray) -> list[str]:
+    if not (angles := wrapping(sample)):
         return []
-    return [f"The quantiles come from an even sample of {len(sample):,} of the {draws:,} kept draws."]
+    columns = frame.columns.get_indexer([*MOMENTS, *QUANTILES])
+    for row, (mean, draws) in angles.items():
+        frame.iloc[row, columns] = [mean, draws.std(ddof=1), *np.quantile(draws, list(QUANTILES.values()))]
+    frame.attrs["angles"] = names = frame.index[sorted(angles)].tolist()
+    return [
+        f"The draws of {listing(names)} wrap round, as angles do. The mean is their circular mean. The sd "
+        "and the quantiles are measured along the circle, so a quantile may lie beyond the range."
+    ]
 
 
 def _add_mixing(

@@ -225,7 +225,7 @@ def _unexamined(info: Info) -> str:
     )
 
 
-def fact_lines(diagnostics: Diagnostics, most_chains: int = 8) -> list[str]:
+def fact_lines(diagnostics: Diagnostics, most_chains: int = 8, is_brief: bool = False) -> list[str]:
     """The counts in words, one line each. A line that details the one above it is indented."""
     counts = diagnostics.counts
     draws, kept = counts["draws"], counts["kept"]
@@ -238,7 +238,7 @@ def fact_lines(diagnostics: Diagnostics, most_chains: int = 8) -> list[str]:
         for key, text in reasons.items()
         if counts.get(key)
     ]
-    if len(diagnostics.chains) > 1 and kept < draws and most_chains:
+    if len(diagnostics.chains) > 1 and kept < draws and most_chains and not is_brief:
         lowest = sorted(
             diagnostics.chains,
             key=lambda name: diagnostics.chains[name]["kept"] / diagnostics.chains[name]["draws"],
@@ -252,6 +252,8 @@ def fact_lines(diagnostics: Diagnostics, most_chains: int = 8) -> list[str]:
         which = "By chain" if len(shown) == len(lowest) else f"The lowest of {len(lowest):,} chains"
         lines.append(f"{which}: {', '.join(shares)}")
     lines.append(switching(diagnostics))
+    if is_brief:
+        return lines
     if diagnostics.collision:
         (first, second), (one, other) = diagnostics.collision["pivots"], diagnostics.collision["groups"]
         lines.append(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from base64 import b64encode
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from io import BytesIO
 from itertools import islice
@@ -16,11 +16,15 @@ from matplotlib.figure import Figure
 
 from dpivot import plots
 from dpivot._api.result import Result
+from dpivot._chain.variable import Variable
 from dpivot._clustering.vi.clusters import Clusters
+from dpivot._diagnostics.rows import doubtful_names
 from dpivot._diagnostics.verdict import Diagnostics
+from dpivot._matching.scales import quantiles
 from dpivot._report.markup import Html, tag
 from dpivot._store.record import Record
 from dpivot.plots._clusters import cluster_counts
+from dpivot.plots._doubts import entries, mode_count, stacked_bars
 from dpivot.plots._loadings import has_before
 from dpivot.plots._order import observed
 from dpivot.plots._series import Series, parameter_names, series
@@ -53,7 +57,7 @@ def unit_figures(result: Result) -> list[Html]:
         ),
         _figure(
             lambda ax: plots.membership(result, ax=ax),
-            "A unit of one colour is in the same group in every kept draw.",
+            "A unit of one full colour is in the same group in every kept draw.",
             4.1,
         ),
     ]
@@ -75,7 +79,8 @@ def cluster_figures(clusters: Clusters) -> list[Html]:
 
 def shown_series(record: Record) -> list[Series]:
     """The first scalar of each parameter, then the second of each, and so on."""
-    names = parameter_names(record)[:MOST_SERIES]
+    doubtful = set(doubtful_names(record))
+    names = sorted(parameter_names(record), key=lambda name: name not in doubtful)[:MOST_SERIES]
     candidates = [
         (rank, series(record, name, index))
         for name in names
@@ -85,14 +90,36 @@ def shown_series(record: Record) -> list[Series]:
     return sorted(chosen, key=lambda each: names.index(each.name))
 
 
-def parameter_figures(result: Result, chosen: Series) -> list[Html]:
-    """Traces, then densities."""
-    images = []
-    for plot, limit in ((plots.trace, "ylim"), (plots.density, "xlim")):
-        draw = partial(plot, result, chosen.name, index=chosen.index)
-        subject = f"{plot.__name__} of {chosen.title}"
-        images += _pair(draw, chosen.has_before(record_of(result)), limit, 2.7, subject)
-    return images
+def clearest(record: Record, shown: Sequence[Series]) -> Series:
+    """The series whose groups lie furthest apart for their spread. It shows best whether they are aligned."""
+
+    def separation(chosen: Series) -> float:
+        low, middle, high = quantiles(chosen.after(record, 200)[1], [0.25, 0.5, 0.75])
+        with np.errstate(all="ignore"):
+            return float(np.nan_to_num(middle.std() / (high - low).mean(), posinf=0))
+
+    doubtful = set(doubtful_names(record))
+    return max(shown, key=lambda each: (not doubtful.isdisjoint(each.members), separation(each)))
+
+
+def trace_figures(result: Result, chosen: Series) -> list[Html]:
+    draw = partial(plots.trace, result, chosen.name, index=chosen.index)
+    return _pair(draw, chosen.has_before(record_of(result)), "ylim", 2.7, f"trace of {chosen.title}")
+
+
+def density_figures(result: Result, chosen: Series) -> list[Html]:
+    draw = partial(plots.density, result, chosen.name, index=chosen.index)
+    return _pair(draw, chosen.has_before(record_of(result)), "xlim", 2.7, f"density of {chosen.title}")
+
+
+def doubt_figure(record: Record, name: str, variable: Variable, caption: str) -> Html:
+    return _figure(partial(entries, record, name, variable), caption, 2.7)
+
+
+def shares_figure(result: Result) -> Html:
+    caption = "Each unit is a bar, which is split by its mean shares of the groups."
+    height = max(2.2, 1 + 0.9 * mode_count(record_of(result)))
+    return _figure(partial(stacked_bars, result), caption, height, 2 * WIDTH)
 
 
 def loadings_figures(result: Result) -> list[Html]:
@@ -111,15 +138,15 @@ def _pair(
         return [tag("figure", _image(ax, f"{ax.get_title()}: {subject}")) for ax in pair]
 
 
-def _figure(plot: Callable[[Axes], Axes], caption: str, height: float) -> Html:
+def _figure(plot: Callable[[Axes], Axes], caption: str, height: float, width: float = WIDTH) -> Html:
     with style.context("default"):
-        ax = plot(_axes(height))
+        ax = plot(_axes(height, width))
         return tag("figure", _image(ax, ax.get_title()), tag("figcaption", caption))
 
 
-def _axes(height: float) -> Axes:
+def _axes(height: float, width: float = WIDTH) -> Axes:
     # Not through pyplot, which would open windows and keep the figures.
-    return Figure((WIDTH, height), layout="constrained").add_subplot()
+    return Figure((width, height), layout="constrained").add_subplot()
 
 
 def _image(ax: Axes, description: str) -> Html:

@@ -3,18 +3,22 @@
 from __future__ import annotations
 
 import shlex
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 import pandas as pd
 
+from dpivot import _margins as margins
 from dpivot._api.again import with_command
 from dpivot._api.repeat import repeat_command
 from dpivot._api.result import Result
+from dpivot._chain.source import qualified
 from dpivot._diagnostics.counts import REASONS, steps
 from dpivot._diagnostics.display import variable_roles
 from dpivot._diagnostics.estimates import estimates
 from dpivot._diagnostics.groups import pivot_names, staying_lines
+from dpivot._diagnostics.modes import are_runs, has_modes
+from dpivot._diagnostics.rows import doubtful_names
 from dpivot._diagnostics.verdict import Diagnostics, diagnose, fact_lines, switching, unsettled
 from dpivot._diagnostics.vocabulary import Vocabulary, vocabulary_of
 from dpivot._engine.passes import Engine
@@ -22,10 +26,14 @@ from dpivot._errors import listing
 from dpivot._formatting import cell, counted, heading, percent, sd_column
 from dpivot._report.clusters import stored_clusters_section
 from dpivot._report.figures import (
+    clearest,
+    density_figures,
+    doubt_figure,
     draw_figures,
     loadings_figures,
-    parameter_figures,
+    shares_figure,
     shown_series,
+    trace_figures,
     unit_figures,
 )
 from dpivot._report.markup import (
@@ -40,8 +48,14 @@ from dpivot._report.markup import (
     table,
     tag,
 )
+from dpivot._store.info import allocation_names
 from dpivot._store.record import Record
+from dpivot._store.scalars import is_numeric
+from dpivot.plots._series import Series
 from dpivot.plots._style import colour, record_of, titled
+
+# The variables that the first screen lists, beside those in doubt; and the doubtful ones that get a plot.
+FIRST_VARIABLES, MOST_DOUBTS = 10, 60
 
 
 def page(record: Record) -> str:
@@ -52,18 +66,27 @@ def page(record: Record) -> str:
     ]
     words = vocabulary_of(record.info)
     title = words.process.capitalize() + (f" of {listing(names, 3)}" if names else "")
+    results = Result(record).labellings
+    series = {name: shown_series(record_of(result)) for name, result in results.items()}
+    leader = next((name for name in results if series[name]), None)
+    first = (
+        None if leader is None else (results[leader], clearest(record_of(results[leader]), series[leader]))
+    )
     sections = [
         _verdict(diagnostics, _command_to_replace(record), bool(unsettled(record.info))),
+        _first_screen(record, first),
+        *map(_shares, results.values()),
+        _doubts(record, {member for each in series.values() for one in each for member in one.members}),
         _estimates(frame, words),
     ]
-    for name, result in Result(record).labellings.items():
+    for name, result in results.items():
         part = diagnostics.labellings.get(name, diagnostics)
         sections += [
             _draws(result, part) if vocabulary_of(record_of(result).info).is_mixture else Html(),
             _loadings(result, part),
             _groups(result),
             stored_clusters_section(record_of(result), part.occupied),
-            _parameters(result),
+            _parameters(result, series[name], first[1] if first else None),
         ]
     return document(title, *sections, _settings(record))
 
@@ -86,16 +109,69 @@ def _verdict(diagnostics: Diagnostics, command: list[str], is_unsettled: bool) -
     )
 
 
+def _first_screen(record: Record, first: tuple[Result, Series] | None) -> Html:
+    """What was done to each variable, and the traces of one before and after."""
+    rows = [
+        (name, tag("span", role, class_="high") if role.startswith("doubtful") else role)
+        for name, role in variable_roles(record, FIRST_VARIABLES)
+    ]
+    traces = tag("div", *trace_figures(*first), class_="figures") if first else ""
+    return tag("section", table((), rows, "facts variables"), traces)
+
+
+def _shares(result: Result) -> Html:
+    """The bars of an admixture study. With several modes, they show how any labels differ."""
+    info = record_of(result).info
+    if record_of(result).allocations is None or not (info["input"].get("drawn_from") or has_modes(info)):
+        return Html()
+    heading = "Modes" if has_modes(info) else "Shares"
+    return section(titled(heading, result), tag("div", shares_figure(result), class_="wide"))
+
+
+def _doubts(record: Record, plotted: Collection[str]) -> Html:
+    """A trace of each doubtful variable that has none among the parameters. Labels have their own plots."""
+    if are_runs(record.info):  # the bars show them
+        return Html()
+    variables = {
+        qualified(title, name): each
+        for title, section in record.sections.items()
+        for name, each in section.items()
+    }
+    names = [
+        name
+        for name in doubtful_names(record)
+        if name in variables
+        and is_numeric(variables[name])
+        and name not in (*plotted, *allocation_names(record.info))
+    ]
+    reasons = record.info.get("state_reasons", {})
+    figures = [
+        doubt_figure(record, name, variables[name], f"{name}: {reasons.get(name, 'see the warnings')}.")
+        for name in names[:MOST_DOUBTS]
+    ]
+    rest = [f"Not plotted: {listing(names[MOST_DOUBTS:], MOST_ROWS)}."] if names[MOST_DOUBTS:] else []
+    return (
+        section("Doubtful variables", tag("div", *figures, class_="figures"), remarks(rest))
+        if names
+        else Html()
+    )
+
+
+def _estimate(column: str, row: pd.Series) -> object:
+    text = cell(column, row[column], row[sd_column(column)])
+    if column.startswith("r_hat") and row[column] > margins.R_HAT:
+        return tag("strong", text, class_="high" if column == "r_hat" else "was-high")
+    return text
+
+
 def _estimates(frame: pd.DataFrame, words: Vocabulary) -> Html:
     if frame.empty:
         return section("Estimates", remarks(frame.attrs["notes"])) if frame.attrs["notes"] else Html()
-    rows = [
-        [name, *(cell(column, value, row[sd_column(column)]) for column, value in row.items())]
-        for name, row in frame.iterrows()
-    ]
+    rows = [[name, *(_estimate(column, row) for column in frame)] for name, row in frame.iterrows()]
     headings = ["", *(" ".join(heading(column)).strip() for column in frame)]
     guide = (
-        "R-hat near 1 says that the chains agree, and ESS is the bulk effective sample size. "
+        f"R-hat near 1 says that the chains agree; above {margins.R_HAT} it is marked. ESS is the bulk "
+        "effective sample size. "
         f"{words.fault} can spoil both before {words.process}; what remains after it is the sampler's own."
     )
     hint = tag("p", "Scroll the table sideways for R-hat and ESS.", class_="note narrow")
@@ -190,11 +266,12 @@ def _membership_sums(record: Record, partition: np.ndarray) -> np.ndarray:
     return sums
 
 
-def _parameters(result: Result) -> Html:
-    parts = [
-        join(tag("h3", each.title), tag("div", *parameter_figures(result, each), class_="figures"))
-        for each in shown_series(record_of(result))
-    ]
+def _parameters(result: Result, series: Sequence[Series], on_first_screen: Series | None) -> Html:
+    parts = []
+    for each in series:
+        traces = [] if each is on_first_screen else trace_figures(result, each)
+        figures = tag("div", *traces, *density_figures(result, each), class_="figures")
+        parts.append(join(tag("h3", each.title), figures))
     words = vocabulary_of(record_of(result).info)
     moves = (
         f"jumps where {words.switching.lower()} switch" if words.switching else "drifts as the factors turn"
@@ -229,8 +306,9 @@ def _settings(record: Record) -> Html:
         tag("pre", tag("code", shlex.join(command))),
         remarks(gaps),
         table((), facts, "facts"),
-        tag("h3", "Variables"),
-        table((), variable_roles(record, MOST_ROWS), "facts"),
+        join(tag("h3", "Variables"), table((), variable_roles(record, MOST_ROWS), "facts"))
+        if len(record.posterior) > FIRST_VARIABLES
+        else "",
         remarks(list(info.get("notes", ()))),
     )
 

@@ -214,3 +214,12 @@ def test_relabel_closes_with_the_verdict_and_the_worst_r_hat(run):
     before, after = table["r_hat_before"], table["r_hat"]
     assert verdict.startswith("No check raised a warning") and before.max() > 1.5 and after.max() < 1.05
     assert r_hat == (f"Worst R-hat: {before.max():.2f} before ({before.idxmax()}), {after.max():.2f} after.")
+
+
+def test_notes_come_before_the_verdict_and_nothing_after_the_output(run):
+    lines = run("relabel in.zarr -o out.zarr --matrix none --max-iterations 3").output.splitlines()
+    places = [
+        next(at for at, line in enumerate(lines) if word in line)
+        for word in ("Note:", "Read the", "Warning:", "Wrote")
+    ]
+    assert places == sorted(places) and len(lines) == places[-1] + 3

@@ -5,6 +5,7 @@ from arviz_stats.base import array_stats
 import dpivot
 from dpivot._diagnostics import estimates as module
 from dpivot._diagnostics.estimates import estimates
+from dpivot._diagnostics.rows import leading_rows
 from dpivot._engine.passes import Engine
 from dpivot._engine.resources import Resources
 from tests.diagnostics.mixtures import merged, mixture, relabel, shuffled
@@ -122,3 +123,28 @@ def test_surplus_components_and_labels_alone():
     np.testing.assert_allclose(frame["ess_before"], frame["ess"])
     assert len(frame) == 3
     assert table(dpivot.relabel(mixture()[["z"]])).empty
+
+
+def test_doubtful_variables_lead_and_then_the_small_ones_that_were_relabelled():
+    chain, rng = mixture(), np.random.default_rng(0)
+    jumps = np.arange(200) // 50 % 2 * 9 + rng.normal(size=(2, 200))
+    chain = chain.assign(a=(DRAWS, rng.normal(size=(2, 200))), unsure=(DRAWS, jumps))
+    chain["cov"] = chain["mu"].expand_dims(x=40, axis=3) + rng.normal(size=(2, 200, 3, 40))
+    result = relabel(chain[sorted(chain)])
+    rows = list(table(result, mixing=False).index)
+    assert rows[:5] == ["unsure", "mu[0]", "mu[1]", "mu[2]", "cov[0, 0]"] and rows[-1] == "a"
+    assert leading_rows(result._record, rows, 7) == list(range(7))
+
+
+@pytest.mark.parametrize(
+    ("start", "length", "sd"), [(-np.pi, 2 * np.pi, 0.05), (0, 2 * np.pi, 1), (0, 360, 5)]
+)
+def test_an_angle_that_wraps_round_has_its_circular_mean(start, length, sd):
+    noise = np.random.default_rng(0).normal(size=(2, 200, 2))
+    noise = (noise - noise.mean(axis=(0, 1))) / noise.std(axis=(0, 1)) * sd
+    angles = start + (np.array([length - sd / 2, length / 2]) + noise) % length
+    frame = table(relabel(mixture().assign(angle=((*DRAWS, "x"), angles))), "angle", mixing=False)
+    np.testing.assert_allclose(frame["mean"], [start + length - sd / 2, start + length / 2], atol=sd / 10)
+    np.testing.assert_allclose(frame["sd"], sd, rtol=0.05)
+    np.testing.assert_allclose(frame["q95"] - frame["q5"], 3.3 * sd, rtol=0.1)
+    assert "The draws of angle[0] wrap round" in notes(frame)

@@ -171,3 +171,12 @@ def test_keeping_all_fishery_draws_agrees_with_iterative_ecr_in_r(chains):
     theirs = xr.load_dataset(chains / "reference/fishery_permutations.nc")["ecr_iterative_1"].values[100::5]
     assert agreement(result.relabelling["permutation"].values, theirs) > 0.99
     assert draws(result, "mu")[:, 3].std() == pytest.approx(0.39, abs=0.02)
+
+
+@pytest.mark.slow
+def test_an_angle_near_pi(relabel, fits):
+    table = relabel(fits / "vonmises_pymc.nc").summary("mu")
+    np.testing.assert_allclose(
+        np.sort(table["mean"] % (2 * np.pi)), [1.03, 3.14, 2 * np.pi - 1.08], atol=0.01
+    )
+    assert table["sd"].max() < 0.07

@@ -12,6 +12,7 @@ import xarray as xr
 import dpivot
 from dpivot._api.repeat import repeat_command
 from dpivot._report import figures
+from dpivot.plots._doubts import stacked_bars
 from tests.diagnostics.mixtures import merged, mixture, relabel
 
 NAME = "<img src=x>$a_$ 平均"
@@ -107,6 +108,29 @@ def test_results_that_lack_parts(tmp_path, unrendered):
     for name, (result, images) in cases.items():
         dpivot.report(result, tmp_path / f"{name}.html")
         assert len(Page(tmp_path / f"{name}.html").images) == images, name
+
+
+def test_the_first_screen_and_a_plot_of_each_doubtful_variable(tmp_path, unrendered):
+    chain = mixture(draws=60)
+    jumps = np.arange(60) // 20 % 2 * 9 + np.random.default_rng(0).normal(size=(2, 60))
+    dpivot.report(relabel(chain.assign(nu=(("chain", "draw"), jumps))), tmp_path / "report.html")
+    page = Page(tmp_path / "report.html")
+    assert page.images[:3] == [f"{when} relabelling: trace of mu[g]" for when in ("Before", "After")] + ["nu"]
+    assert page.texts.index("aligned: permuted on axis 0") < page.texts.index("Doubtful variables")
+
+
+def test_modes_have_a_row_of_bars_each_and_high_r_hats_are_marked(tmp_path, unrendered):
+    chain = mixture(chains=3, draws=40, switch=False)
+    chain["z"].values[2, :, 3:12] = 0
+    chain["mu"].values[1] += 0.4
+    result = relabel(chain, pivots=[0, 1, 2])
+    ax = stacked_bars(result, figures.Figure().add_subplot())
+    assert [text.get_text() for text in ax.texts] == ["mode 0 (chains 0, 1)", "mode 1 (chain 2)"]
+    areas = [np.sum(bars.get_data().values - bars.get_data().baseline) for bars in ax.patches]
+    assert areas == pytest.approx([10, 10, 10, 16, 7, 7])
+    dpivot.report(result, tmp_path / "report.html")
+    page = Page(tmp_path / "report.html")
+    assert "Shares of the groups" in page.images and page.tags.count(("strong", {"class": "high"})) == 3
 
 
 def test_nothing_is_replaced_unasked(tmp_path, unrendered):

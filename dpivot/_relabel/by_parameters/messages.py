@@ -57,11 +57,12 @@ def overlap(fit: JointFit, groups: np.ndarray, certainty: np.ndarray) -> RunWarn
     is_vector = first.rule.by_component(*(fit.search.blocks[name][:1] for name in first.rule.members)).shape[
         2:
     ] == (1,)
-    entry = first.rule.name if is_vector else f"the most telling number of {first.rule.name}"
+    entry = first.rule.name if is_vector else f"the entry of {first.rule.name} that parts them best"
     unseen = "" if fit.shows_switching else " Nothing in the draws shows that they switch at all."
     return RunWarning(
-        f"Components overlap so much that the result is partly sorting: where {entry} is near {places}, a "
-        f"group has the wrong component in about {percent(1 - certainty.min())} of the draws.{unseen} "
+        f"Some components overlap too much to be told apart, so the result is partly sorting them by value. "
+        f"They are mixed up in about {percent(1 - certainty.min())} of the draws. You can recognise them in "
+        f"the table by {entry}, which is about {places}.{unseen} "
         f"Estimates of {listing(names, len(names))} may lie too far apart, with intervals that are too "
         "narrow. Fit fewer components, or cross-check with the allocations from `--data` and `--family`.",
         names,
