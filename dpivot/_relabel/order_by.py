@@ -14,8 +14,9 @@ from dpivot._options import Ordering
 from dpivot._relabel.choice.findings import ordering_steps
 from dpivot._relabel.choice.reading import variables_of
 from dpivot._relabel.choice.search import RuleSearch
+from dpivot._relabel.modes.finding import of_main_mode
 from dpivot._relabel.numbering import group_means
-from dpivot._relabel.outcome import Outcome
+from dpivot._relabel.outcome import Modes, Outcome
 from dpivot._relabel.profiles import match_profiles
 from dpivot._relabel.relabelling import RunWarning
 from dpivot._relabel.sort_keys import compared_entries, parse_ordering
@@ -23,7 +24,7 @@ from dpivot._spelling import option
 
 
 def ordered_by(
-    given: str | Ordering, outcomes: Sequence[Outcome], search: RuleSearch
+    given: str | Ordering, outcomes: Sequence[Outcome], search: RuleSearch, modes: Modes
 ) -> tuple[list[Outcome], RuleSearch]:
     """Number the groups of each labelling that the variable follows."""
     outcomes, problems = list(outcomes), [each.problem for each in outcomes]
@@ -35,7 +36,7 @@ def ordered_by(
         for other, other_rule in steps:
             if other != labelling and other_rule.members == (name,):
                 variables |= other_rule.relabelled(variables, outcomes[other].relabelling.exchangeable)
-        order, outcome = _order(ordering, outcomes[labelling], rule, variables)
+        order, outcome = _order(ordering, outcomes[labelling], rule, variables, modes)
         relabelling = outcome.relabelling
         outcomes[labelling] = outcome.renumbered(relabelling.with_fixed_groups(order))
         if rule.fixed and not search.stated.covers(search.scores[name].sampled.subject):
@@ -53,12 +54,16 @@ def ordered_by(
 
 
 def _order(
-    ordering: Ordering, outcome: Outcome, rule: Rule, variables: Mapping[str, Variable]
+    ordering: Ordering, outcome: Outcome, rule: Rule, variables: Mapping[str, Variable], modes: Modes
 ) -> tuple[np.ndarray, Outcome]:
     """The new order of the exchangeable groups, and the outcome with what must be said about that."""
     relabelling, shape = outcome.relabelling, rule.gathered(variables).shape
     means = group_means(
-        outcome.problem, relabelling, rule, variables, compared_entries(ordering, rule, shape)
+        outcome.problem,
+        of_main_mode(outcome, modes),
+        rule,
+        variables,
+        compared_entries(ordering, rule, shape),
     )
     if np.isinf(means[:, 0]).any() or np.isnan(means[:, 0]).all():
         raise InputError(

@@ -87,7 +87,7 @@ def solve(problems: Sequence[Problem], method: Method, options: MethodOptions) -
     if options.order_by is not None and not any(
         each.relabelling.is_numbered and not each.relabelling.factors for each in outcomes
     ):
-        outcomes, search = ordered_by(options.order_by, outcomes, search)
+        outcomes, search = ordered_by(options.order_by, outcomes, search, modes)
 
     problems = [each.problem for each in outcomes]
     findings = conclude(problems, search, [each.exchangeable_components for each in outcomes])

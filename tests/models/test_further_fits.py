@@ -174,8 +174,8 @@ def test_keeping_all_fishery_draws_agrees_with_iterative_ecr_in_r(chains):
 
 
 @pytest.mark.slow
-def test_an_angle_near_pi(relabel, fits):
-    table = relabel(fits / "vonmises_pymc.nc").summary("mu")
+def test_an_angle_near_pi(fits):
+    table = dpivot.relabel(fits / "vonmises_pymc.nc").summary("mu")
     np.testing.assert_allclose(
         np.sort(table["mean"] % (2 * np.pi)), [1.03, 3.14, 2 * np.pi - 1.08], atol=0.01
     )

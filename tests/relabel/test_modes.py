@@ -70,9 +70,8 @@ def assert_solution(table, letter, column="mean"):
     ("modes", "switching"),
     [
         ("ABAA", "chains"),
-        pytest.param("BAAA", "draws", marks=pytest.mark.slow),
         pytest.param("ABBA", "chains", marks=pytest.mark.slow),
-        pytest.param("ABCABA", "draws", marks=pytest.mark.slow),
+        pytest.param("BACABA", "draws", marks=pytest.mark.slow),
     ],
 )
 def test_each_mode_is_named_and_estimated_apart(modes, switching, labels):
@@ -99,6 +98,17 @@ def test_the_advice_gives_one_clean_mode_at_its_own_positions():
         assert dpivot.relabel(fit("CABA"), chains=[1, 2, 3]).info["modes"] == [[1, 3], [2]]
     result = dpivot.relabel(fit("CABA"), chains=[1, 3])
     assert result.info["modes"] == [[1, 3]] and not result.diagnostics().warnings
+
+
+def test_the_groups_are_ordered_by_the_largest_mode():
+    draws = fit("AAA")
+    draws["sd"].values[2] += 20 * (draws["mu"].values[2] < -6)
+    result = dpivot.relabel(draws, order_by="sd")
+    assert result.info["modes"] == [[0, 1], [2]]
+    table = result.summary("sd")
+    np.testing.assert_allclose(
+        table[["mean", "mean_mode_1"]].T, [[0.5, 0.7, 2.6], [20.5, 0.7, 2.6]], atol=0.1
+    )
 
 
 def test_a_chain_that_differs_in_the_labels_alone():

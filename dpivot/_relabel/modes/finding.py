@@ -11,7 +11,7 @@ import numpy as np
 
 from dpivot._chain.sampling import evenly
 from dpivot._chain.source import RUN_SHARES
-from dpivot._chain.variable import Stored
+from dpivot._chain.variable import Stored, each_draw
 from dpivot._engine.selection import Request, fetch, fetch_all
 from dpivot._matching.transformation import Transformation
 from dpivot._relabel.choice.candidates import Candidate
@@ -33,7 +33,7 @@ from dpivot._relabel.modes.runs import best_order, columns_to_compare, group_run
 from dpivot._relabel.outcome import Modes, Outcome
 from dpivot._relabel.problem import Problem
 from dpivot._relabel.reference import LOG_DENSITY_NAMES
-from dpivot._relabel.relabelling import RunWarning
+from dpivot._relabel.relabelling import Relabelling, RunWarning, Status
 
 # So many draws of each chain are compared, if it has them.
 FEWEST_OF_A_CHAIN, MOST_OF_A_CHAIN = 16, 128
@@ -85,6 +85,23 @@ def in_one_mode(problem: Problem, search: RuleSearch, modes: Sequence[Sequence[i
             subjects = [each.subject for each in search.sampled]
             return replace(search, sample=sample, sampled=_read(problem, search, subjects, sample))
     return search
+
+
+def of_main_mode(outcome: Outcome, modes: Modes) -> Relabelling:
+    """The relabelling as if the draws of the other modes were dropped."""
+    source, relabelling = outcome.problem.source, outcome.relabelling
+    if modes.main is None:
+        return relabelling
+    is_main = np.isin(np.arange(len(source.positions)), modes.main).astype(int)
+    if source.are_replicate_runs:
+        by_draw = Stored.of(is_main)
+    else:
+        by_draw = replace(source.chains, names=tuple(is_main.tolist())).chain_variable()
+    return replace(relabelling, status=each_draw(_dropped_unless, by_draw, relabelling.status))
+
+
+def _dropped_unless(is_main: np.ndarray, status: np.ndarray) -> np.ndarray:
+    return np.where(is_main, status, int(Status.OTHER_LABELLING))
 
 
 def warned(problem: Problem, modes: Modes, pooled: RuleSearch, main: RuleSearch) -> Modes:
