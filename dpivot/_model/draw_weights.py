@@ -29,6 +29,8 @@ DYNESTY_STATISTICS = (
     *("ncall", "scale", "blob", "bound_iter"),
     *("samples_id", "samples_it", "samples_n", "samples_batch", "samples_bound"),
 )
+# The same points before the prior's transform, by the name of the parameters.
+UNIT_CUBES = {"samples": "samples_u", "points": "upoints"}
 # The sum of shares that were written with three digits.
 ROUNDING = 1e-2
 RESAMPLED = 1 << 14
@@ -66,6 +68,9 @@ def with_draw_weights(source: Source, options: ReadOptions) -> Source:
             "The input has the weights of its draws, but no parameters or labels. Save those too."
         )
     name, notes = named.name, source.notes
+    for parameters, cube in UNIT_CUBES.items():
+        if parameters in posterior and posterior.pop(cube, None) is not None:
+            notes += (f"{cube} is left out, since it is only {parameters} in the sampler's unit cube.",)
     if name == safe_name(OF_POSTERIOR):
         del statistics[name]
         name, notes = OF_POSTERIOR, tuple(note for note in notes if not note.startswith(repr(OF_POSTERIOR)))

@@ -92,6 +92,14 @@ def test_which_variable_has_the_weights(more, options, name):
         np.testing.assert_allclose(found, expected / expected.sum(), atol=1e-12)
 
 
+def test_all_of_dynestys_results_leave_only_the_parameters():
+    samples = np.hstack([DRAWS["amp"], DRAWS["loc"]])
+    results = {"samples": samples, "samples_u": samples / 20 + 0.5, "samples_id": np.arange(1500) % 50}
+    chain = dpivot.open_chain(results | {"logwt": LOG_WEIGHT, "logl": DRAWS["logl"]})
+    assert list(chain._model.source.posterior) == ["samples"]
+    assert any("samples_u is left out" in note for note in chain.notes)
+
+
 def test_a_coefficient_called_logwt_is_no_weight():
     assert dpivot.open_chain({"mu": DRAWS["amp"], "logwt": LOG_WEIGHT})._model.source.weights is None
 
