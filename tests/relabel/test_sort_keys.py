@@ -80,3 +80,8 @@ def test_profiles_that_do_not_fit():
     ]:
         with pytest.raises(dpivot.InputError, match=message):
             dpivot.relabel(DRAWS, **options)
+
+
+def test_a_comparison_numbers_every_method_by_the_profiles():
+    table = dpivot.compare(DRAWS, ["pivotal", "pra"], reference={"w": [0.5, 0.2, 0.3]})
+    np.testing.assert_allclose(table["mean"].sel(parameter="w[0]"), [0.5, 0.5], atol=0.01)
