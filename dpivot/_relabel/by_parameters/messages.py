@@ -60,7 +60,7 @@ def overlap(fit: JointFit, groups: np.ndarray, certainty: np.ndarray) -> RunWarn
     entry = first.rule.name if is_vector else f"the entry of {first.rule.name} that parts them best"
     unseen = "" if fit.shows_switching else " Nothing in the draws shows that they switch at all."
     return RunWarning(
-        f"Some components overlap too much to be told apart, so the result is partly sorting them by value. "
+        f"Components overlap too much to be told apart, so the result is partly sorting them by value. "
         f"They are mixed up in about {percent(1 - certainty.min())} of the draws. You can recognise them in "
         f"the table by {entry}, which is about {places}.{unseen} "
         f"Estimates of {listing(names, len(names))} may lie too far apart, with intervals that are too "
