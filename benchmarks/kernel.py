@@ -2,6 +2,8 @@
 
     python benchmarks/kernel.py [LABELS...]
 
+All sides count the same labels, take turns, and are given their median of five runs.
+
 To see a processor without AVX-512, run it with the variables in WITHOUT_AVX512.
 """
 
@@ -9,12 +11,12 @@ import sys
 
 import dask.array
 import numpy as np
-from measuring import best_time
+from measuring import median_times
 from threadpoolctl import threadpool_info
 
 import dpivot
 
-DRAWS, UNITS = 16_384, 2_000
+DRAWS, UNITS, REPEATS = 16_384, 2_000, 5
 WITHOUT_AVX512 = {
     "NUMBA_CPU_NAME": "haswell",
     "NUMBA_CPU_FEATURES": "+avx,+avx2,+bmi,+bmi2,+fma,+popcnt,+sse4.2",
@@ -32,19 +34,19 @@ def one_hot(z, labels):
 
 def compare(labels):
     z = np.random.default_rng(0).integers(0, labels, (DRAWS, UNITS), np.min_scalar_type(-labels))
-    ours = best_time(lambda: dpivot.coclustering(z).values, 60)  # for about as long as the product runs
-    # The product takes time in proportion to the draws. With many labels, a part of them fills the memory.
-    part = z[: DRAWS * 8 // max(8, labels)]
-    x = one_hot(part, labels)
-    product = best_time(lambda: x.T @ x, 2) * DRAWS / len(part)
-    assert np.array_equal(np.rint(dpivot.coclustering(part).values * len(part)), x.T @ x)
-    line = f"{labels:4} labels: dpivot {ours:.3f} s, X.T @ X {product:.2f} s, ratio {product / ours:.0f}"
+    # With many labels, X for all draws would fill the memory. So the product takes one part again and again.
+    parts = 2 ** max(0, (labels - 1).bit_length() - 3)
+    z = np.tile(z[: DRAWS // parts], (parts, 1))
+    x = one_hot(z[: DRAWS // parts], labels)
+    sides = [lambda: dpivot.coclustering(z).values, lambda: sum(x.T @ x for _ in range(parts))]
+    assert np.array_equal(np.rint(sides[0]() * DRAWS), sides[1]())
     if labels == 8:
-        lazy = dask.array.from_array(z, (2048, UNITS)).map_blocks(
-            one_hot, labels, chunks=(2048 * labels, UNITS), dtype="f4"
-        )
-        baseline = best_time((lazy.T @ lazy).compute, 1)
-        line += f"; the same product in Dask {baseline:.2f} s, ratio {baseline / ours:.0f}"
+        lazy = dask.array.from_array(x, (2048 * labels, UNITS))
+        sides.append((lazy.T @ lazy).compute)
+    ours, product, *in_dask = median_times(sides, REPEATS)
+    line = f"{labels:4} labels: dpivot {ours:.3f} s, X.T @ X {product:.2f} s, ratio {product / ours:.0f}"
+    for seconds in in_dask:
+        line += f"; the same product in Dask {seconds:.2f} s, ratio {seconds / ours:.0f}"
     print(line, flush=True)
 
 

@@ -1,9 +1,11 @@
-# Time the methods of the R package label.switching. relabellers.py runs this in a folder that holds the chain.
-# Usage: Rscript label_switching.R DRAWS UNITS GROUPS REFERENCE     (the reference draw counts from 1)
-# For each method it prints the name and the seconds, and writes the permutations to a file of that name.
+# Time one method of the R package label.switching. relabellers.py runs this in a folder that holds the chain.
+# Usage: Rscript label_switching.R DRAWS UNITS GROUPS REFERENCE METHOD     (the reference draw counts from 1)
+# It prints the seconds, and writes the permutations to a file of the method's name.
 suppressMessages(library(label.switching))
 
-sizes <- as.integer(commandArgs(trailingOnly = TRUE))
+arguments <- commandArgs(trailingOnly = TRUE)
+name <- arguments[5]
+sizes <- as.integer(arguments[1:4])
 draws <- sizes[1]
 units <- sizes[2]
 groups <- sizes[3]
@@ -24,8 +26,6 @@ methods <- list(
   "ordering" = function() aic(parameters, 1),
   "data-based" = function() dataBased(y, groups, z)
 )
-for (name in names(methods)) {
-  seconds <- system.time(result <- methods[[name]]())[["elapsed"]]
-  writeBin(as.double(result$permutations), name)
-  cat(name, seconds, "\n")
-}
+seconds <- system.time(result <- methods[[name]]())[["elapsed"]]
+writeBin(as.double(result$permutations), name)
+cat(seconds, "\n")

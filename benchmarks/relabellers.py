@@ -1,6 +1,8 @@
 """Each rival relabeller beside a plain loop over the draws with SciPy's assignment solver.
 
-    python benchmarks/relabellers.py [--fishery FOLDER] [--rscript PROGRAM]
+    python benchmarks/relabellers.py [--fishery FOLDER] [--rscript PROGRAM] [--repeats N]
+
+All sides have one thread, take turns, and are given their median of as many runs.
 
 FOLDER holds fishery.nc (S, mu, sigma2, eta) and fishery_lengths.csv. Without it, the chain is made up in the
 same size. dpivot's time is that of a warm `relabel` call on a chain in memory: checking the labels, computing
@@ -14,6 +16,7 @@ the probabilities ready-made, and the iterative ones have their own start. To in
 """
 
 import argparse
+import os
 import shutil
 import subprocess
 import tempfile
@@ -21,17 +24,23 @@ import time
 from functools import cached_property, partial
 from pathlib import Path
 
+import dask
 import numpy as np
 import xarray as xr
-from measuring import best_time, machine
+from measuring import in_turns, machine
 from scipy.optimize import linear_sum_assignment
 from scipy.special import softmax
+from threadpoolctl import threadpool_limits
 
 import dpivot
 
 GROUPS, REFERENCE = 5, 9794
 FAMILY = "normal:mean=mu,variance=sigma2,weight=eta"
 NAMES = ("mu", "sigma2", "eta")
+METHODS = (
+    *("ecr", "ecr-iterative-1", "ecr-iterative-2", "stephens"),
+    *("pra", "ordering", "data-based", "puolamaki-kaski"),
+)
 ONE_HOT = np.eye(GROUPS)
 
 
@@ -141,19 +150,43 @@ def agreement(ours, theirs):
     return same[:, np.arange(GROUPS), best(same.sum(axis=0))].all(axis=1).mean()
 
 
-def label_switching(rscript, loops):
-    """The seconds and the permutations of each method that the R package has."""
-    arrays = {"y": loops.y, "z": loops.z + 1, "parameters": loops.parameters.swapaxes(1, 2)}
-    sizes = [*loops.z.shape, GROUPS, REFERENCE + 1]
-    script = Path(__file__).resolve().with_name("label_switching.R")
-    with tempfile.TemporaryDirectory() as folder:
+class LabelSwitching:
+    """The R package, on a copy of the chain in `folder`. It has every method but the last."""
+
+    def __init__(self, rscript, loops, folder):
+        arrays = {"y": loops.y, "z": loops.z + 1, "parameters": loops.parameters.swapaxes(1, 2)}
         for name, array in (arrays | {"probabilities": loops.probabilities}).items():
             array.astype(float).ravel("F").tofile(Path(folder, name))
-        printed = subprocess.check_output([rscript, script, *map(str, sizes)], cwd=folder, text=True)
-        return {
-            name: (float(seconds), np.fromfile(Path(folder, name)).reshape(GROUPS, -1).T - 1)
-            for name, seconds in map(str.split, printed.splitlines())
-        }
+        script = Path(__file__).resolve().with_name("label_switching.R")
+        self.command = [rscript, script, *map(str, [*loops.z.shape, GROUPS, REFERENCE + 1])]
+        self.folder = folder
+
+    def timed(self, method):
+        """Starting R and reading the chain do not count."""
+        settings = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+        seconds = float(subprocess.check_output([*self.command, method], cwd=self.folder, env=settings))
+        return seconds, np.fromfile(Path(self.folder, method)).reshape(GROUPS, -1).T - 1
+
+
+def timed_dpivot(chain, method):
+    options = {"ordering": {"order_by": "mu"}, "data-based": {}}.get(method, {"reference": REFERENCE})
+    began = time.perf_counter()
+    permutation = dpivot.relabel(chain, method=method, **options).relabelling["permutation"].values
+    return time.perf_counter() - began, permutation
+
+
+def timed_loop(posterior, y, method):
+    loops, began = Loops(posterior, y), time.perf_counter()
+    permutation = getattr(loops, method.replace("-", "_"))()
+    return time.perf_counter() - began, permutation
+
+
+def print_row(method, sides, repeats):
+    (seconds, ours), *rivals = [
+        (np.median([seconds for seconds, _ in runs]), runs[-1][1]) for runs in in_turns(sides, repeats)
+    ]
+    cells = (f"{slow:9.3f} s{slow / seconds:8.1f}{agreement(ours, other):18.1%}" for slow, other in rivals)
+    print(f"{method:18}{seconds:7.3f} s" + "".join(cells), flush=True)
 
 
 def main():
@@ -162,6 +195,7 @@ def main():
     parser.add_argument(
         "--rscript", type=lambda name: Path(shutil.which(name) or name).absolute(), metavar="PROGRAM"
     )
+    parser.add_argument("--repeats", type=int, default=3)
     arguments = parser.parse_args()
     if folder := arguments.fishery:
         posterior = xr.load_dataset(folder / "fishery.nc", group="posterior").isel(chain=0, drop=True)
@@ -170,26 +204,16 @@ def main():
         posterior, y = made_up()
     chain = dpivot.open_chain(posterior, data=y, family=FAMILY)
     print(f"{machine()}; {'fishery' if folder else 'made-up'} chain, {chain.draws:,} x {chain.units}")
-    in_r = label_switching(arguments.rscript, Loops(posterior, y)) if arguments.rscript else {}
-    names = ["loop", "R"] if in_r else ["loop"]
+    names = ["loop", "R"] if arguments.rscript else ["loop"]
     headings = (f"{name:>11}{'ratio':>8}{'same permutation':>18}" for name in names)
     print(f"{'':18}{'dpivot':>9}" + "".join(headings))
-    for method in (
-        *("ecr", "ecr-iterative-1", "ecr-iterative-2", "stephens"),
-        *("pra", "ordering", "data-based", "puolamaki-kaski"),
-    ):
-        options = {"order_by": "mu"} if method == "ordering" else {"reference": REFERENCE}
-        run = partial(dpivot.relabel, chain, method=method, **({} if method == "data-based" else options))
-        ours, seconds = run().relabelling["permutation"].values, best_time(run)
-        loops, began = Loops(posterior, y), time.perf_counter()
-        theirs = getattr(loops, method.replace("-", "_"))()
-        rivals = [(time.perf_counter() - began, theirs)]
-        if method in in_r:
-            rivals.append(in_r[method])
-        cells = (
-            f"{slow:9.3f} s{slow / seconds:8.1f}{agreement(ours, other):18.1%}" for slow, other in rivals
-        )
-        print(f"{method:18}{seconds:7.3f} s" + "".join(cells))
+    with tempfile.TemporaryDirectory() as folder, threadpool_limits(1), dask.config.set(num_workers=1):
+        in_r = arguments.rscript and LabelSwitching(arguments.rscript, Loops(posterior, y), folder)
+        for method in METHODS:
+            sides = [partial(timed_dpivot, chain, method), partial(timed_loop, posterior, y, method)]
+            if in_r and method != METHODS[-1]:
+                sides.append(partial(in_r.timed, method))
+            print_row(method, sides, arguments.repeats)
 
 
 if __name__ == "__main__":

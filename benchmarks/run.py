@@ -2,7 +2,8 @@
 
     python benchmarks/run.py [CASE...] [--folder DIR] [--fishery FILE] [--gigabytes N]
 
-All cases together take about 20 minutes and 23 GB of disk. Each time is the best of --repeats.
+All cases together take about 20 minutes and 23 GB of disk. A run and its yardstick take turns, and
+each is given its median of --repeats.
 """
 
 import argparse
@@ -12,12 +13,13 @@ import shutil
 import subprocess
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 from chains import draw_block, repeat_chain, write_chain, write_factor_chain
 from kernel import WITHOUT_AVX512
-from measuring import best_time, machine, measure
+from measuring import best_time, in_turns, machine, measure
 
 import dpivot
 
@@ -47,21 +49,25 @@ class Cases:
         self.folder, self.repeats, self.fishery, self.out = folder, repeats, fishery, folder / "out.zarr"
         self.gigabytes, self.long_run = gigabytes, None
 
-    def best(self, *arguments, repeats=None):
-        runs = []
-        for _ in range(repeats or self.repeats):
-            shutil.rmtree(self.out, ignore_errors=True)
-            runs.append(measure(*arguments))
-        return min(seconds for seconds, _ in runs), max(peak for _, peak in runs)
+    def anew(self, output, *arguments):
+        shutil.rmtree(output, ignore_errors=True)
+        return measure(*arguments)
+
+    def relabel_beside(self, chain, yardstick, repeats):
+        """The seconds and the highest peak of the command, and the seconds of the `yardstick`."""
+        relabel = partial(self.anew, self.out, "-m", "dpivot", "relabel", chain, "-o", self.out)
+        ours, theirs = map(np.array, in_turns([relabel, yardstick], repeats))
+        return np.median(ours[:, 0]), ours[:, 1].max(), np.median(theirs[:, 0])
 
     def beside_copy(self, title, chain, repeats=None, copied=("z",), check=None):
-        seconds, peak = self.best("-m", "dpivot", "relabel", chain, "-o", self.out, repeats=repeats)
+        target, arrays = self.folder / "copy.zarr", [chain / "posterior" / name for name in copied]
+        copying = partial(self.anew, target, "-c", COPY, target, *arrays)
+        seconds, peak, copy = self.relabel_beside(chain, copying, repeats or self.repeats)
+        shutil.rmtree(target)
         result = dpivot.open_result(self.out)
         kept = result.kept_fraction
         if check:
             check(result)
-        arrays = [chain / "posterior" / name for name in copied]
-        copy, _ = self.best("-c", COPY, self.out, *arrays, repeats=repeats)
         plan = subprocess.check_output(
             [sys.executable, "-m", "dpivot", "inspect", chain, "--json", "--quiet"]
         )
@@ -113,7 +119,7 @@ class Cases:
         z = draw_block(np.random.default_rng(0), 16_384, 2_000, 5)["z"].astype(np.int8)
         # The machine's speed drifts, so each run is followed by as long a time of counting in memory.
         for _ in range(self.repeats):
-            seconds, peak = self.best("-m", "dpivot", "coclustering", chain, "-o", self.out, repeats=1)
+            seconds, peak = self.anew(self.out, "-m", "dpivot", "coclustering", chain, "-o", self.out)
             times = []
             while sum(times) < seconds:
                 times.append(best_time(lambda: dpivot.coclustering(z).values, repeats=1))
@@ -128,8 +134,7 @@ class Cases:
     def small(self):
         chain = self.fishery or write_chain(self.folder / "small.zarr", 11_000, 256, 5, (11_000, 256))
         inside = best_time(lambda: dpivot.relabel(chain, self.folder / "small-out.zarr", overwrite=True))
-        seconds, _ = self.best("-m", "dpivot", "relabel", chain, "-o", self.out, repeats=5)
-        imports, _ = self.best("-c", DEPENDENCIES, repeats=5)
+        seconds, _, imports = self.relabel_beside(chain, partial(measure, "-c", DEPENDENCIES), 5)
         print(
             f"Small, {Path(chain).name}: {inside:.2f} s in process; command {seconds:.2f} s, imports "
             f"{imports:.2f} s, ratio {seconds / imports:.2f}"
