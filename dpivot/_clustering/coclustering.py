@@ -123,4 +123,4 @@ def _tally_strip(rows: range, columns: range, dtype: np.dtype[Any], blocks: Iter
 def _meetings(labels: np.ndarray, rows: int, highest: int) -> np.ndarray | None:
     """None where so many panels meet that it is faster to count them all."""
     meets = meeting_panels(labels, padded(rows) // PANEL, highest)
-    return meets if 2 * np.count_nonzero(meets) < meets.size - len(meets) ** 2 / 2 else None
+    return meets if meets.mean() < 0.5 else None

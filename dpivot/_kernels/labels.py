@@ -112,12 +112,17 @@ def add_membership(labels: np.ndarray, first_label: int, counts: np.ndarray) -> 
     """Add to ``counts[group, unit]`` the draws in which the unit has label ``first_label + group``."""
     groups, units = counts.shape
     if groups > FEW_LABELS:
+        tile = np.empty((256, groups + 1), np.int32)  # the last column takes all other labels
         for first in range(0, units, 256):
+            tile.fill(0)
             for draw in range(len(labels)):
-                for unit in range(first, min(first + 256, units)):
-                    taken = np.int64(labels[draw, unit]) - first_label
-                    if taken < groups:
-                        counts[taken, unit] += 1
+                row = labels[draw, first : first + 256]
+                for unit in range(len(row)):
+                    tile[unit, min(np.uint32(np.int64(row[unit]) - first_label), np.uint32(groups))] += 1
+            for group in range(groups):
+                total = counts[group, first : first + 256]
+                for unit in range(len(total)):
+                    total[unit] += tile[unit, group]
         return
     recent = np.empty((groups, STRIP), np.uint8)
     for first in range(0, units, STRIP):

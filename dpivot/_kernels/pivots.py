@@ -4,6 +4,9 @@ import numpy as np
 
 from dpivot._kernels.jit import kernel
 
+# Looking up one label takes as long as comparing so many in a row. It pays where few draws are possible.
+LOOK_UP = 32
+
 
 @kernel
 def are_apart(labels: np.ndarray, pivots: np.ndarray, components: int) -> np.ndarray:
@@ -23,10 +26,15 @@ def are_apart(labels: np.ndarray, pivots: np.ndarray, components: int) -> np.nda
 def collisions_of(by_unit: np.ndarray, unit: int, others: np.ndarray) -> np.ndarray:
     """For each draw of ``by_unit[unit, draw]``, how many of the `others` have the label of `unit`."""
     collisions, left = np.zeros(by_unit.shape[1], np.int32), by_unit[unit]
-    for other in others:
-        right = by_unit[other]
+    recent = np.empty(len(left), np.uint8)
+    for first in range(0, len(others), 255):  # a byte counts to 255
+        recent.fill(0)
+        for other in others[first : first + 255]:
+            right = by_unit[other]
+            for draw in range(len(left)):
+                recent[draw] += np.uint8(left[draw] == right[draw])
         for draw in range(len(left)):
-            collisions[draw] += np.int32(left[draw] == right[draw])
+            collisions[draw] += recent[draw]
     return collisions
 
 
@@ -37,6 +45,18 @@ def kept_with_each(
     """For each candidate, how many of the `possible` draws have it apart from all `others`."""
     draws = by_unit.shape[1]
     kept, apart = np.zeros(len(candidates), np.int64), np.empty(draws, np.uint8)
+    count = 0
+    for draw in range(draws):
+        count += possible[draw]
+    if count * (len(others) + len(candidates)) * LOOK_UP < draws * len(others) * len(candidates):
+        last_seen = np.full(1 << 8 * by_unit.itemsize, -1, np.int32)
+        for draw in range(draws):
+            if possible[draw]:
+                for other in others:
+                    last_seen[by_unit[other, draw]] = draw
+                for position, candidate in enumerate(candidates):
+                    kept[position] += last_seen[by_unit[candidate, draw]] != draw
+        return kept
     for position, candidate in enumerate(candidates):
         left = by_unit[candidate]
         for draw in range(draws):

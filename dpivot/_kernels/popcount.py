@@ -161,30 +161,35 @@ def add_differences(rows: np.ndarray, columns: np.ndarray, diagonal: bool, sums:
 
 @kernel
 def meeting_panels(labels: np.ndarray, rows: int, highest: int) -> np.ndarray:
-    """``meets[i, j]`` for panels i below `rows`, and j >= i: whether a draw may have a label in both."""
-    (draws, units), words = labels.shape, 1 if highest < 64 else 4
-    panels = -(-units // PANEL)
-    present = np.zeros((panels, words * draws), np.uint64)
-    for draw in range(draws):
-        row = labels[draw]
-        for unit in range(units):
-            label = np.uint64(row[unit])
-            word = (label >> np.uint64(6)) & np.uint64(3)
-            present[unit // PANEL, np.uint64(words * draw) + word] |= np.uint64(1) << (label & np.uint64(63))
-    meets = np.zeros((rows, panels), np.bool_)
-    for one in range(rows):
-        for other in range(one, panels):
-            for first in range(0, words * draws, 256):
-                left, right, both = (
-                    present[one, first : first + 256],
-                    present[other, first : first + 256],
-                    np.uint64(0),
-                )
-                for at in range(len(left)):
-                    both |= left[at] & right[at]
-                if both:
-                    meets[one, other] = True
-                    break
+    """``meets[i, j]`` for the panels i below `rows`: whether some draw has a label in both i and j."""
+    panels = -(-labels.shape[1] // PANEL)
+    words, one = -(-panels // 64), np.uint64(1)
+    # Sets of panels, as bits: those that have a label in this draw, and those that a panel has met.
+    having, met = np.zeros((highest + 1, words), np.uint64), np.zeros((rows, words), np.uint64)
+    listed, last_seen = np.empty(labels.shape[1] + 1, np.uint32), np.full(highest + 1, -1, np.int64)
+    ends = np.zeros(panels + 1, np.int64)
+    for draw in range(len(labels)):
+        count = np.uint64(0)
+        for panel in range(panels):
+            for label in labels[draw, panel * PANEL : (panel + 1) * PANEL]:
+                listed[count] = label
+                count += np.uint64(last_seen[label] != draw * panels + panel)
+                last_seen[label] = draw * panels + panel
+            ends[panel + 1] = count
+        for panel in range(panels):
+            for place in range(ends[panel], ends[panel + 1]):
+                having[listed[place], panel >> 6] |= one << np.uint64(panel & 63)
+        for panel in range(rows):
+            for place in range(ends[panel], ends[panel + 1]):
+                for word in range(words):
+                    met[panel, word] |= having[listed[place], word]
+        for panel in range(panels):
+            for place in range(ends[panel], ends[panel + 1]):
+                having[listed[place], panel >> 6] = 0
+    meets = np.empty((rows, panels), np.bool_)
+    for panel in range(rows):
+        for other in range(panels):
+            meets[panel, other] = (met[panel, other >> 6] >> np.uint64(other & 63)) & one
     return meets
 
 

@@ -116,10 +116,11 @@ def _beyond_rivals(search: RuleSearch, named: JointFit | None, counts: Sequence[
     """
     for components in (each for each in counts if each > MOST_IF_FLAT):
         sized = _sized(search, components, ())
-        if named is not None and named.components == components:
-            fit = named
-        elif found := _sorted_far(sized):
+        # Matching starts best from a single variable whose sorting is plainly right.
+        if found := _sorted_far(sized):
             fit = JointFit.of(sized, [found.source])
+        elif named is not None and named.components == components:
+            fit = named
         else:
             continue
         if _reach(fit.fit.match.permutation) > MOST_IF_FLAT and fit.errors.max() < margins.ROUNDING:

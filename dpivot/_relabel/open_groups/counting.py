@@ -107,11 +107,12 @@ def _visits(labels: np.ndarray) -> sparse.csr_array:
 
 def _profiles(visits: sparse.csr_array, partition: np.ndarray) -> np.ndarray:
     """Shaped (component of a draw, group)."""
-    return (visits.T @ np.eye(partition.max() + 1, dtype=np.float32)[partition]).astype(np.float64)
+    members = sparse.eye_array(partition.max() + 1, format="csr")[partition]
+    return (members.T @ visits).toarray().T
 
 
 def _nearest(visits: sparse.csr_array, profiles: np.ndarray) -> np.ndarray:
-    return (visits @ (profiles / np.linalg.norm(profiles, axis=0))).argmax(axis=1)
+    return (visits @ sparse.csr_array(profiles / np.linalg.norm(profiles, axis=0))).toarray().argmax(axis=1)
 
 
 def _settled(visits: sparse.csr_array, partition: np.ndarray) -> np.ndarray:
