@@ -2,7 +2,7 @@
 
     python benchmarks/kernel.py [LABELS...]
 
-All sides count the same labels, take turns, and are given their median of five runs.
+All sides count as many labels, take turns, and are given their median of five runs.
 
 To see a processor without AVX-512, run it with the variables in WITHOUT_AVX512.
 """
@@ -36,10 +36,9 @@ def compare(labels):
     z = np.random.default_rng(0).integers(0, labels, (DRAWS, UNITS), np.min_scalar_type(-labels))
     # With many labels, X for all draws would fill the memory. So the product takes one part again and again.
     parts = 2 ** max(0, (labels - 1).bit_length() - 3)
-    z = np.tile(z[: DRAWS // parts], (parts, 1))
-    x = one_hot(z[: DRAWS // parts], labels)
+    x = one_hot(part := z[: DRAWS // parts], labels)
     sides = [lambda: dpivot.coclustering(z).values, lambda: sum(x.T @ x for _ in range(parts))]
-    assert np.array_equal(np.rint(sides[0]() * DRAWS), sides[1]())
+    assert np.array_equal(np.rint(dpivot.coclustering(part).values * len(part)), x.T @ x)
     if labels == 8:
         lazy = dask.array.from_array(x, (2048 * labels, UNITS))
         sides.append((lazy.T @ lazy).compute)

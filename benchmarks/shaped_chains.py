@@ -30,16 +30,17 @@ class Line:
         self.means, self.weights = gap * np.arange(groups), own.dirichlet(np.full(groups, 10))
         self.y = own.normal(own.choice(self.means, units, p=self.weights))
         self.dtype, self.has_labels = dtype, has_labels
-        self.lower = (np.searchsorted(self.means, self.y) - 1).clip(0, groups - 2)
-        joint = [self.log_joint(self.lower + step) for step in (0, 1)]
-        self.rising = (1 / (1 + np.exp(joint[0] - joint[1]))).astype(np.float32)
+        # A unit is in one of the three groups that are nearest, and the middle one is `nearest`.
+        self.nearest = np.rint(self.y / gap).clip(1, groups - 2).astype(np.int32)
+        below, middle, above = (np.exp(self.log_joint(self.nearest + step)) for step in (-1, 0, 1))
+        self.falling, self.rising = (np.array([below, above]) / (below + middle + above)).astype(np.float32)
 
     def log_joint(self, group):
         return np.log(self.weights[group]) - (self.y - self.means[group]) ** 2 / 2
 
     def labels(self, generator, count):
-        is_upper = generator.random((count, len(self.y)), np.float32) < self.rising
-        return self.lower.astype(np.int32) + is_upper
+        chance = generator.random((count, len(self.y)), np.float32)
+        return self.nearest - (chance < self.falling) + (chance > 1 - self.rising)
 
     def parameters(self, generator, count):
         error, shape = (self.groups / len(self.y)) ** 0.5, (count, self.groups)

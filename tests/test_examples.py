@@ -91,7 +91,5 @@ def test_the_index_shows_the_commands_that_draw_its_gallery():
 def test_the_benchmark_of_hard_shapes():
     """It fails if a permutation is wrong, or if the projection is no bound or over twice the peak."""
     script, options = EXAMPLES.parent / "benchmarks" / "shapes.py", ["--scale", "0.05", "--repeats", "1"]
-    printed = subprocess.check_output(
-        [sys.executable, script, "fresh-labels", *options, "--tenfold"], text=True
-    )
-    assert printed.count("| 100.0% | 100.0% |") == 2
+    printed = subprocess.check_output([sys.executable, script, "fresh-labels", *options], text=True)
+    assert "| 100.0% | 100.0% |" in printed

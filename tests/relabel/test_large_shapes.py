@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 import dpivot
-from dpivot._kernels.labels import label_tables, relabel_rows
+from dpivot._kernels.labels import add_membership, label_tables, relabel_rows
 from dpivot._matching.parameters import PARAMETERS, FitSettings, fit_parameters
 from dpivot._relabel import review
 from dpivot._relabel.by_parameters.leaders import LONGEST_AXIS
@@ -107,3 +107,9 @@ def test_the_table_that_is_mended_from_draw_to_draw_is_the_one_made_anew(compone
     for draw, place in np.argwhere(joins[:, 1] >= 0):
         tables[draw, joins[draw, 0, place]] = tables[draw, joins[draw, 1, place]]
     np.testing.assert_array_equal(out, 1 + np.take_along_axis(tables, labels, axis=1))
+
+
+def test_membership_of_many_groups_leaves_out_the_labels_after_them():
+    labels = np.random.default_rng(0).integers(1, 25, (30, 700), np.int8)
+    add_membership(labels, 1, counts := np.ones((20, 700), np.int32))
+    np.testing.assert_array_equal(counts, 1 + (labels[:, None] == np.arange(1, 21)[:, None]).sum(axis=0))
