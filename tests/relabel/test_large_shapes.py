@@ -113,3 +113,10 @@ def test_membership_of_many_groups_leaves_out_the_labels_after_them():
     labels = np.random.default_rng(0).integers(1, 25, (30, 700), np.int8)
     add_membership(labels, 1, counts := np.ones((20, 700), np.int32))
     np.testing.assert_array_equal(counts, 1 + (labels[:, None] == np.arange(1, 21)[:, None]).sum(axis=0))
+
+
+def test_topics_of_few_documents_each_are_not_taken_for_spare_components():
+    shares = np.random.default_rng(0).dirichlet(np.full(20, 0.3), 380).T + 1e-4
+    chain, truth = shuffled(shares, 40, 0.05 * shares, 20)
+    chain["x"] /= chain["x"].sum("x_dim_0")
+    assert_true_permutations(dpivot.relabel(chain, quiet=True), truth)

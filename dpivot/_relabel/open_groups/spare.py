@@ -25,7 +25,8 @@ def has_spare_components(problem: Problem) -> bool:
     sizes = [np.unique(draw, return_counts=True)[1] for draw in labels[evenly(len(labels), SIZED_DRAWS)]]
     occupied, tiny = np.mean([(len(each), int(np.sum(each < least))) for each in sizes], axis=0)
     varies = problem.census.histogram.max() <= (1 - margins.PASSING_SHARE) * problem.draws
-    if not varies and tiny < margins.PASSING_SHARE * occupied:
+    # Labels that were drawn from flat shares, such as a document's topics, show no group that lasts.
+    if not varies and (problem.mixture.drawn_from or tiny < margins.PASSING_SHARE * occupied):
         return False
     count = count_in_sample(problem)
     small = count.groups - large_groups(problem, count)
