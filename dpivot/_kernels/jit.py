@@ -1,9 +1,17 @@
-"""The decorator that every kernel uses, and a cache of compiled code whose faults never end a run."""
+"""The decorator that every kernel uses, and a cache of compiled code whose faults never end a run.
 
+No other file uses private parts of numba. Its public cache can run stale code, or code for other types.
+tests/kernels/test_jit.py fails when a release changes those parts.
+"""
+
+import hashlib
+import inspect
 import logging
 import pickle
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -50,11 +58,19 @@ class _Cache(FunctionCache):
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
-        self._cache_file: Any = _CheckedFiles(self._cache_file, self._impl.locator.get_source_stamp())
+        self._cache_file: Any = _CheckedFiles(
+            self._cache_file, _stamp(Path(inspect.getfile(function)).parent)
+        )
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         with suppress(OSError):  # a full disk, a quota, or another user's files
             super().save_overload(signature, compiled)
+
+
+@cache
+def _stamp(folder: Path) -> str:
+    """Of all kernels. Compiled code holds the kernels that it calls, but numba watches only its own file."""
+    return hashlib.sha256(b"".join(file.read_bytes() for file in sorted(folder.glob("*.py")))).hexdigest()
 
 
 class _CheckedFiles:

@@ -8,6 +8,8 @@ import numba
 import pytest
 from numba.core import caching
 
+from dpivot._kernels import jit
+
 SOURCE = """
 from dpivot._kernels.jit import kernel
 
@@ -56,3 +58,19 @@ def test_a_damaged_cache_is_made_anew(fresh, tmp_path, ending):
     assert [fresh()(4), fresh()(4)] == [8, 8]
     twice = fresh()
     assert twice(4) == 8 and sum(twice.stats.cache_hits.values()) == 1
+
+
+def test_a_kernel_is_compiled_anew_when_one_that_it_calls_has_changed(fresh, tmp_path):
+    caller = "from doubling import kernel, twice\n@kernel\ndef outer(x):\n    return twice(x) + 1\n"
+    (tmp_path / "calling.py").write_text(caller)
+    importlib.invalidate_caches()
+
+    def outer():
+        jit._stamp.cache_clear()
+        fresh()
+        return importlib.reload(importlib.import_module("calling")).outer
+
+    assert outer()(4) == 9
+    (tmp_path / "doubling.py").write_text(SOURCE.replace("2 * x", "20 * x"))
+    assert outer()(4) == 81
+    del sys.modules["calling"]
