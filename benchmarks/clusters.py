@@ -1,6 +1,6 @@
 """Real runs on two worker processes: what the driver needs, their time beside threads, and what they read.
 
-python benchmarks/clusters.py [driver] [threads] [reads] [--folder DIR]
+python benchmarks/clusters.py [driver] [threads] [scaling] [reads] [--folder DIR]
 """
 
 import argparse
@@ -8,6 +8,9 @@ import shutil
 import sys
 import tempfile
 import time
+from contextlib import ExitStack
+from functools import partial
+from operator import itemgetter
 from pathlib import Path
 from unittest.mock import patch
 
@@ -18,9 +21,14 @@ from processes import cluster
 
 import dpivot
 from dpivot._clustering import cache
+from dpivot._engine import dask_internals, peers
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 from tests.storage.mock_server import Stored, serving
+
+
+def short_chain(folder):
+    return write_chain(folder / "short.zarr", 10_000, 1_000, 4, (2_500, 1_000))
 
 
 def wide_chain(folder, millions):
@@ -49,10 +57,7 @@ def driver(folder, workers):
 
 def threads(folder, workers):
     def timed(**options):
-        for chain in (
-            write_chain(folder / "short.zarr", 10_000, 1_000, 4, (2_500, 1_000)),
-            wide_chain(folder, 4),
-        ):
+        for chain in (short_chain(folder), wide_chain(folder, 4)):
             began = time.perf_counter()
             dpivot.relabel(chain, folder / "out.zarr", **options)
             seconds = time.perf_counter() - began
@@ -66,26 +71,72 @@ def threads(folder, workers):
     )
 
 
+def scaling(folder, workers):
+    """The median of three runs on each cluster, in turn."""
+    arguments = short_chain(folder), wide_chain(folder, 4), folder / "out.zarr"
+    runs = {1: [], 2: []}
+    with cluster(1) as alone:
+        for _ in range(3):
+            for count, each in ((1, alone), (2, workers)):
+                runs[count].append(each.relabel(*arguments, summarise=False))
+                shutil.rmtree(folder / "out.zarr")
+    one, two = (sorted(each, key=itemgetter("seconds"))[1] for each in runs.values())
+    for name, run in (("One worker", one), ("Two workers", two)):
+        print(
+            f"{name}: {run['seconds']:.1f} s; busy are the driver for {run['driver']:.1f} s, the scheduler "
+            f"for {run['scheduler']:.1f} s and the workers for {run['workers']:.1f} s"
+        )
+    print(
+        f"4 million draws x 1,000 units: two workers are {one['seconds'] / two['seconds']:.2f} times as fast"
+    )
+
+
+def without_calls(is_without):
+    """On a worker: find only the packed labels that it holds itself."""
+
+    async def nothing(*_):
+        return None
+
+    peers.call = nothing if is_without else dask_internals.call
+
+
 def reads(folder, workers):
-    for millions, share in ((4, cache.SHARE_OF_DISK), (4, 0), (1, 0)):
-        chain = wide_chain(folder, millions)
-        files = {f"chain.zarr/{file.relative_to(chain)}": file for file in chain.rglob("*") if file.is_file()}
-        stored = sum(file.stat().st_size for key, file in files.items() if "/z/c/" in key)
-        with patch.object(cache, "SHARE_OF_DISK", share), serving() as server, Client(workers.address):
+    """What the calls between workers gain where those have room, and the overflow where they have none."""
+    chain, warm_up = wide_chain(folder, 1), short_chain(folder)
+    files = {f"chain.zarr/{file.relative_to(chain)}": file for file in chain.rglob("*") if file.is_file()}
+    stored = sum(file.stat().st_size for key, file in files.items() if "/z/c/" in key)
+    no_room = partial(patch.object, cache, "SHARE_OF_DISK", 0)
+    no_overflow = partial(patch.object, cache, "Overflow", lambda *_: None)
+    cases = {
+        "room": (False, []),
+        "room, no calls": (True, []),
+        "no room": (False, [no_room]),
+        "no room, no overflow": (False, [no_room, no_overflow]),
+    }
+    for name, (is_without, patches) in cases.items():
+        with ExitStack() as stack, serving() as server, Client(workers.address) as client:
+            for each in patches:
+                stack.enter_context(each())
+            client.run(without_calls, is_without)
+            dpivot.relabel(warm_up, "s3://bucket/warm-up.zarr", storage_options=server.options)
+            server.bytes_sent.clear()
             server.objects |= {key: Stored(file.read_bytes()) for key, file in files.items()}
+            before = workers.busy()["workers"]
             dpivot.relabel("s3://bucket/chain.zarr", "s3://bucket/out.zarr", storage_options=server.options)
+            seconds = workers.busy()["workers"] - before
         labels, planes = (
             sum(size for path, size in server.bytes_sent.items() if part in path) / stored
             for part in ("chain.zarr/posterior/z/c/", "/planes-")
         )
         print(
-            f"{millions} million draws, {'room' if share else 'no room'} for the planes: S3 sends "
-            f"{labels + planes:.2f} times the stored allocations, {labels:.2f} of them as input"
+            f"{name}: S3 sends {labels + planes:.2f} times the stored allocations, {labels:.2f} of them as "
+            f"input; the workers are busy for {seconds:.1f} s",
+            flush=True,
         )
 
 
 def main():
-    cases = {case.__name__: case for case in (driver, threads, reads)}
+    cases = {case.__name__: case for case in (driver, threads, scaling, reads)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("cases", nargs="*", help=f"of {', '.join(cases)}; by default all")
     parser.add_argument("--folder", type=Path, help="keep the chains here for the next run")

@@ -54,13 +54,13 @@ class Cluster(NamedTuple):
         command = [sys.executable, "-c", script, self.address, *map(str, (warm_up, chain, output))]
         with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as driver:
             driver.stdout.readline()
-            before = self._busy()
+            before = self.busy()
             report = driver.stdout.read()
         if driver.returncode:
             raise SystemExit("The driver failed.")
-        return json.loads(report) | {name: busy - before[name] for name, busy in self._busy().items()}
+        return json.loads(report) | {name: now - before[name] for name, now in self.busy().items()}
 
-    def _busy(self):
+    def busy(self):
         groups = {"scheduler": [self.scheduler], "workers": self.workers}
         return {name: sum(sum(each.cpu_times()[:2]) for each in group) for name, group in groups.items()}
 
