@@ -6,6 +6,7 @@ import os
 import signal
 from contextlib import suppress
 
+import dask
 from distributed import Worker, WorkerPlugin
 
 
@@ -29,7 +30,7 @@ class Mortal(WorkerPlugin):
 def start_worker(address, folder):
     """Forked from a process that has done the imports, which would take most of a test's time."""
     context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload(["dpivot._api.relabel", "dpivot._diagnostics.estimates", __name__])
+    context.set_forkserver_preload(["tests.cluster.preloaded"])
     (process := context.Process(target=_serve, args=(address, folder), daemon=True)).start()
     return process
 
@@ -41,4 +42,8 @@ def _serve(address, folder):
         async with Worker(address, plugins=[Mortal(folder)], silence_logs=50, **place, **size) as worker:
             await worker.finished()
 
-    asyncio.run(serve())
+    # Eight idle workers would otherwise take a good part of a core to watch themselves.
+    with dask.config.set(
+        {"distributed.worker.profile.enabled": False, "distributed.admin.tick.interval": "1s"}
+    ):
+        asyncio.run(serve())
