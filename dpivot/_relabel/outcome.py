@@ -127,7 +127,11 @@ class Solution:
 
     @property
     def states(self) -> dict[str, State]:
-        problems, has_moved = zip(*((each.problem, each.has_moved) for each in self.outcomes), strict=True)
+        problems = [each.problem for each in self.outcomes]
+        # A split group's labels and weights change even where its main component stays in place.
+        has_moved = [
+            each.has_moved or bool(each.relabelling.details.get("split_draws")) for each in self.outcomes
+        ]
         return states(problems, self.findings, self.warnings, has_moved)
 
     @property

@@ -6,6 +6,7 @@ import numpy as np
 
 from dpivot import _margins as margins
 from dpivot._chain.sampling import evenly
+from dpivot._model.shares import sums_to_one
 from dpivot._relabel.label_windows import label_windows
 from dpivot._relabel.open_groups.counting import Count, count_in_sample
 from dpivot._relabel.open_groups.sharing import least_size
@@ -29,8 +30,19 @@ def has_spare_components(problem: Problem) -> bool:
     if not varies and (problem.mixture.drawn_from or tiny < margins.PASSING_SHARE * occupied):
         return False
     count = count_in_sample(problem)
+    if large_groups(problem, count) < 2 and not _is_surely_a_mixture(problem):
+        return False  # counts that cluster no units look like one group among spare components
     small = count.groups - large_groups(problem, count)
     return bool((occupied - count.groups if varies else tiny - small) > small)
+
+
+def _is_surely_a_mixture(problem: Problem) -> bool:
+    """Whether the user named the labels, or a vector of weights has an entry for each of their values."""
+    return not problem.mixture.are_labels_guessed or any(
+        each.dtype.kind == "f" and each.shape[-1] >= problem.census.used and sums_to_one(each.read(0, 1))
+        for each in problem.mixture.parameters.values()
+        if len(each.shape) == 1
+    )
 
 
 def large_groups(problem: Problem, count: Count) -> int:

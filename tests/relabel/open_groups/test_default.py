@@ -101,3 +101,18 @@ def test_no_pivots_are_searched_in_vain(chains, name, groups):
 def test_pivots_that_keep_half_stand_among_spare_components(chains):
     path = chains.parent / "models" / "sparse.nc"
     assert dpivot.relabel(path).relabelling.equals(dpivot.relabel(path, method="pivotal").relabelling)
+
+
+def test_counts_called_z_are_not_one_group_among_spare_components():
+    random = np.random.default_rng(0)
+    draws = {"z": random.poisson(1.5, (150, 30)), "beta": random.normal([0, 3], 0.1, (150, 2))}
+    with pytest.raises(dpivot.InputError, match="No label switching"):
+        dpivot.relabel(draws)
+
+
+def test_one_cluster_among_spare_components_is_one_group():
+    random = np.random.default_rng(0)
+    w = random.permuted(random.dirichlet([60, *[0.5] * 5], 200), axis=1)
+    z = np.array([random.choice(6, 80, p=each) for each in w])
+    result = dpivot.relabel({"z": z, "w": w})
+    assert result.info["groups"] == 1 and result.posterior["w"].mean() > 0.95
