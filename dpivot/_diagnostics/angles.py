@@ -24,7 +24,7 @@ def wrapping(sample: np.ndarray) -> dict[int, Angle]:
     low, high, found = np.fmin.reduce(sample), np.fmax.reduce(sample), {}
     for start, length in CIRCLES:
         is_inside = (low >= start - margins.ROUNDING) & (high <= start + length + margins.ROUNDING)
-        for column in np.flatnonzero(is_inside & (high - low > length * (1 - 2 * margins.ROUNDING))).tolist():
+        for column in np.flatnonzero(is_inside & (high > low + length * (1 - 2 * margins.ROUNDING))).tolist():
             values = sample[~np.isnan(sample[:, column]), column]
             turns = np.angle(np.exp(2j * np.pi * values / length).sum()) / (2 * np.pi)
             mean = start + (turns * length - start) % length

@@ -42,7 +42,10 @@ def solving_passes(method: Method, settings: Sequence[Setting]) -> list[Pass]:
     passes = []
     if mixture.allocations is not None and (mixture.fixed or mixture.parameters):
         passes += [replace(LEARNING, when="a variable may lack an entry for some class"), RECOUNTING]
-    passes += [*(each for setting in settings for each in method.passes(setting)), COUNTING_DRAWS]
+    own = [each for setting in settings for each in method.passes(setting)]
+    if is_open(method, options):  # the default looks at the sample first
+        own.sort(key=lambda each: each != LEARNING)
+    passes += [*own, COUNTING_DRAWS]
     if "pivots" in method.options and not options.keep_all:
         passes += [CHECKING_DROPPED] if _chooses_no_method(options) else []
         passes += [] if is_open(method, options) else trial_passes(settings[0])

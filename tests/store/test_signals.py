@@ -4,6 +4,7 @@ import os
 import signal
 import subprocess
 import sys
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -78,6 +79,7 @@ def test_only_the_folders_of_ended_processes_on_this_machine_are_cleared(tmp_pat
 
 def test_after_an_end_amid_the_summary_the_same_call_gives_the_warnings(tmp_path):
     chain, out = save(switching(stray=0.45), tmp_path / "in.zarr"), tmp_path / "out.zarr"
+    relabel = partial(dpivot.relabel, method="pivotal")  # which warns that it keeps few draws
 
     def interrupt(title, *_):
         if title == "Summarising":
@@ -85,17 +87,17 @@ def test_after_an_end_amid_the_summary_the_same_call_gives_the_warnings(tmp_path
 
     def warnings_of(*arguments, **options):
         with pytest.warns(dpivot.RelabellingWarning) as caught:
-            dpivot.relabel(*arguments, **options)
+            relabel(*arguments, **options)
         return [str(each.message) for each in caught]
 
     with pytest.raises(KeyboardInterrupt):
-        dpivot.relabel(chain, out, progress=interrupt)
+        relabel(chain, out, progress=interrupt)
     assert dpivot.verify(out) == []
     with pytest.raises(dpivot.InputError, match="exists"):
-        dpivot.relabel(chain, out, thin=2)
+        relabel(chain, out, thin=2)
     titles = set()
     given = warnings_of(chain, out, progress=lambda title, *_: titles.add(title))
     assert given == warnings_of(chain, tmp_path / "whole.zarr")
     assert not titles & {"Counting", "Writing"} and not (out / ".dpivot").exists()
     with pytest.raises(dpivot.InputError, match="exists"):
-        dpivot.relabel(chain, out)
+        relabel(chain, out)

@@ -38,7 +38,9 @@ def try_auto(
     collisions = statuses[Status.PIVOTS_COLLIDE]
     if options.pivots is not None or options.groups == "auto":
         return {}
-    if 2 * kept >= problem.draws or not miscounted + collisions or not has_spare_components(problem):
+    if 2 * kept >= problem.draws or not miscounted + collisions:
+        return {}
+    if groups == problem.census.groups(None) and not has_spare_components(problem):
         return {}
     try:
         if isinstance(options.partition, str):

@@ -29,12 +29,14 @@ STARTING_DRAWS, ROUNDS = 3, 10
 class Count:
     """`partition` has the group of each of the sampled `units`, and `sizes` estimates the groups' sizes.
 
+    `in_main` is the mean share of the units that are in the largest component of their group.
     `fewer` is how many groups were nearly joined to another, and `more` how many nearly stayed apart.
     """
 
     units: np.ndarray
     partition: np.ndarray
     sizes: np.ndarray
+    in_main: float
     fewer: int
     more: int
 
@@ -59,7 +61,8 @@ def count_groups(labels: np.ndarray, seed: int) -> Count:
     labels = np.array([np.unique(draw, return_inverse=True)[1] for draw in labels])
     partition = _too_many_groups(labels)
     affordable = max(FEWEST_DRAWS, ROUND_WORK // (len(units) * (partition.max() + 1)))
-    visits, nearly_apart = _visits(labels[evenly(len(labels), affordable)]), 0
+    labels = labels[evenly(len(labels), affordable)]
+    visits, nearly_apart = _visits(labels), 0
     while True:
         partition = _settled(visits, partition)
         profiles = _profiles(visits, partition)
@@ -74,7 +77,9 @@ def count_groups(labels: np.ndarray, seed: int) -> Count:
             partition = _nearest(visits, np.delete(profiles, shares.argmin(), axis=1))
         else:
             nearly_joined = int(np.sum(likeness > margins.LIKENESS - margins.LIKENESS_IN_DOUBT))
-            return Count(units, partition, np.bincount(partition, weights), nearly_joined, nearly_apart)
+            in_main = np.maximum.reduceat(profiles, _first_columns(labels)[:-1]).sum() / labels.size
+            sizes = np.bincount(partition, weights)
+            return Count(units, partition, sizes, float(in_main), nearly_joined, nearly_apart)
 
 
 def _weights(draw: np.ndarray, units: np.ndarray) -> np.ndarray:
@@ -99,10 +104,15 @@ def _too_many_groups(labels: np.ndarray) -> np.ndarray:
 def _visits(labels: np.ndarray) -> sparse.csr_array:
     """A row for each unit and a column for each component of each draw, with 1 where the unit is in it."""
     draws, units = labels.shape
-    starts = np.concatenate([[0], np.cumsum(labels.max(axis=1) + 1)])
+    starts = _first_columns(labels)
     columns = (labels + starts[:-1, None]).T.ravel()
     ones = np.ones(labels.size, np.float32)
     return sparse.csr_array((ones, columns, np.arange(units + 1) * draws), (units, starts[-1]))
+
+
+def _first_columns(labels: np.ndarray) -> np.ndarray:
+    """Where each draw's components begin among those of all draws, and then their number."""
+    return np.concatenate([[0], np.cumsum(labels.max(axis=1) + 1)])
 
 
 def _profiles(visits: sparse.csr_array, partition: np.ndarray) -> np.ndarray:

@@ -30,6 +30,8 @@ def has_spare_components(problem: Problem) -> bool:
     if not varies and (problem.mixture.drawn_from or tiny < margins.PASSING_SHARE * occupied):
         return False
     count = count_in_sample(problem)
+    if count.in_main < 0.5:
+        return False  # the units belong to many components at once, as documents do to topics
     if large_groups(problem, count) < 2 and not _is_surely_a_mixture(problem):
         return False  # counts that cluster no units look like one group among spare components
     small = count.groups - large_groups(problem, count)

@@ -42,7 +42,7 @@ def fall_into_clusters(values: np.ndarray, resolution: float) -> bool:
 def jump(values: np.ndarray, chains: np.ndarray, resolution: float) -> bool:
     """Whether entries make one step together that is far beyond all that they do before and after it.
 
-    On one side a shorter stretch will do, since the next jump may follow soon.
+    The next jump may follow soon, so for a step that is twice as far beyond, a shorter stretch will do.
     """
     columns = _columns(values)
     if len(columns) < 4 * NEIGHBOURS:
@@ -50,7 +50,7 @@ def jump(values: np.ndarray, chains: np.ndarray, resolution: float) -> bool:
     half = NEIGHBOURS // 2
     long, short = (np.ptp(sliding_window_view(columns, each, axis=0), axis=2) for each in (NEIGHBOURS, half))
     beside = np.maximum(short[half:-NEIGHBOURS], short[NEIGHBOURS:-half])
-    beside = np.maximum(beside, np.minimum(long[:-NEIGHBOURS], long[NEIGHBOURS:]))
+    beside = np.minimum(margins.GAP * beside, np.maximum(long[:-NEIGHBOURS], long[NEIGHBOURS:]))
     steps = abs(np.diff(columns, axis=0))
     # A Metropolis sampler stands still for long, so the steps that it does take count too.
     usual = [np.quantile(each[each > 0], 0.9) if (each > 0).any() else np.inf for each in steps.T]

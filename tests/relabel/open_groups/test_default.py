@@ -116,3 +116,12 @@ def test_one_cluster_among_spare_components_is_one_group():
     z = np.array([random.choice(6, 80, p=each) for each in w])
     result = dpivot.relabel({"z": z, "w": w})
     assert result.info["groups"] == 1 and result.posterior["w"].mean() > 0.95
+
+
+def test_units_of_many_topics_are_not_groups_among_spare_components():
+    random = np.random.default_rng(0)
+    shares = random.dirichlet(np.full(20, 0.5), 60)
+    topics = (random.random((200, 60, 1)) > shares.cumsum(axis=1)[:, :-1]).sum(axis=2)
+    z = np.take_along_axis(random.permuted(np.tile(np.arange(20), (200, 1)), axis=1), topics, axis=1)
+    result = dpivot.relabel(z)
+    assert result.info["details"]["went_on_as"] == "keep all" and result.info["groups"] >= 18
