@@ -14,6 +14,9 @@ from dpivot._kernels.jit import CompileNotice
 # No test may look for cloud credentials beyond this machine.
 os.environ.update(AWS_EC2_METADATA_DISABLED="true", NO_GCE_CHECK="true", MPLBACKEND="Agg")
 
+# The suite's processes fill the cores, and idle threads of BLAS would spin on them.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 # A shell starts its background jobs with Ctrl-C ignored, and the commands under test would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 

@@ -8,6 +8,7 @@ from dpivot._api import simulate as scenarios
 from dpivot._kernels import gibbs
 
 
+@pytest.mark.slow
 def test_the_data_follows_the_paper():
     tree = dpivot.simulate("a", units=20_000, draws=1)
     truth = tree["constant_data"]

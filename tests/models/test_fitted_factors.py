@@ -32,6 +32,7 @@ def test_sparse_factors(relabelled):
     np.testing.assert_allclose(draws(result, "explained").mean(axis=0), [5.33, 4.22, 3.24], atol=0.01)
 
 
+@pytest.mark.slow
 def test_a_mixture_of_factor_analysers(relabelled):
     result = relabelled("mfa.nc", "signs")
     weights, loadings = draws(result, "w").mean(axis=0), draws(result, "Lambda")
@@ -48,6 +49,7 @@ def test_a_neural_network(relabelled):
     assert result.summary()["r_hat"].max() < 1.02
 
 
+@pytest.mark.slow
 def test_item_response(relabelled):
     result = relabelled("irt.nc", "signs")
     assert_near_but_for_its_sign(draws(result, "a").mean(axis=0)[:4], [1.6, -2.2, 1.3, -2.4], 0.06)

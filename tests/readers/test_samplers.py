@@ -106,6 +106,7 @@ def test_a_stan_model_with_no_allocations(samplers):
 @pytest.mark.parametrize(
     "name", ["fixed_param_sample", "multidim_vars", "no_param_hmc_sample", "output_warmup1", "output_warmup2"]
 )
+@pytest.mark.slow
 def test_stan_files_that_are_no_mixtures_convert_exactly(samplers, tmp_path, name):
     path = samplers / f"cmdstan/{name}.csv"
     table = pd.read_csv(path, comment="#", dtype=str)[100 * ("warmup" in name) :]

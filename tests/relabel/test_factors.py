@@ -87,6 +87,7 @@ def test_a_variable_with_no_meaning_after_a_rotation_is_named(switching):
 
 
 @sweep("kind", KINDS[:2])
+@pytest.mark.slow
 def test_separate_runs_agree(kind):
     one, other = (relabel(factor_model(matrices(kind, "stretches", seed), seed)) for seed in (10, 20))
     np.testing.assert_allclose(means_of(one, "L"), means_of(other, "L"), atol=0.02)

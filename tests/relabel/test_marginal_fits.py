@@ -87,6 +87,7 @@ def test_the_scalar_weight_of_the_cmdstan_chains(chains):
 
 
 @pytest.mark.parametrize("dimension", ["component", "stick"])
+@pytest.mark.slow
 def test_stick_breaking(models, dimension):
     raw = xr.load_dataset(models / "pymc_sticks.nc", group="posterior").rename(component=dimension)
     result = relabel(raw)
@@ -119,6 +120,7 @@ def test_experts_with_their_labels_hidden(models):
     np.testing.assert_allclose(slopes - slopes[0], [0, 1.5, -1.5], atol=0.5)
 
 
+@pytest.mark.slow
 def test_the_fishery_chain_agrees_with_its_allocations(chains):
     raw = xr.load_dataset(chains / "reference/fishery.nc", group="posterior")
     ours = dpivot.relabel(raw.drop_vars("S"), order_by="eta").relabelling["permutation"].values
@@ -130,6 +132,7 @@ def test_the_fishery_chain_agrees_with_its_allocations(chains):
     "pattern",
     ["output_warmup?.csv", "fixed_param_sample.csv", "multidim_vars.csv", "no_param_hmc_sample.csv"],
 )
+@pytest.mark.slow
 def test_the_other_cmdstan_samples_are_refused(chains, pattern):
     with pytest.raises(dpivot.InputError, match="No label switching was found"):
         dpivot.relabel(sorted((chains / "samplers/cmdstan").glob(pattern)))

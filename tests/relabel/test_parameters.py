@@ -47,6 +47,7 @@ def test_one_switched_draw_is_evidence_where_the_groups_lie_far_apart():
 
 
 @pytest.mark.parametrize(("factor", "shift"), [(1e6, 0), (1e-9, 0), (1, 1e5), (-3, 7)])
+@pytest.mark.slow
 def test_the_units_of_a_parameter_do_not_matter(factor, shift):
     order = orders(3, "in every draw")
     means, spreads = switch(around([0, 3, 9], 1), order), switch(np.exp(around([0, 1, 0], 0.6, 2)), order)
@@ -161,6 +162,7 @@ def test_a_repeated_parameter_adds_no_certainty():
 
 
 @pytest.mark.parametrize(("groups", "count"), [(None, 8), ("auto", 3), (3, 3), (2, 2)])
+@pytest.mark.slow
 def test_spare_components(groups, count):
     order = orders(8, "in every draw")
     mu, w = (switch(values, order) for values in sparse_mixture())

@@ -239,6 +239,7 @@ def test_scores_do_not_crowd_the_parameters_out_of_the_table():
     assert table["r_hat_before"].notna().all()
 
 
+@pytest.mark.slow
 def test_loadings_with_a_variable_for_each_factor_and_with_an_intercept():
     rng = np.random.default_rng(0)
     draws = order_and_signs(rng)["W"]

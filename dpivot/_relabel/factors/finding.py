@@ -78,15 +78,15 @@ def _simplest(hypotheses: Iterable[Loadings], is_stated: bool = False) -> Loadin
 def _without_intercept(loadings: Loadings, suspects: Sequence[Scores]) -> Loadings:
     """A column at either end that never moves may be no factor, so that no convention may turn it.
 
-    It is taken for a factor that kept its sign by chance if the loadings are triangular, or if other
-    variables have room for it too, and no fewer than lack it.
+    It is taken for a factor that kept its sign by chance if the loadings are triangular, or if more of the
+    other variables have room for it than lack it.
     """
     factors = loadings.factors
     ends = [end for end in (0, factors - 1) if factors > 1 and loadings.is_still[end]]
     others = [each.sampled.subject for each in suspects if each not in loadings.variables]
     with_room = sum(not {factors, factors + 1}.isdisjoint(each.shape) for each in others)
     without = sum(factors - len(ends) in each.shape for each in others)
-    is_shared = len(loadings.variables) > 1 or with_room >= max(1, without)
+    is_shared = len(loadings.variables) > 1 or with_room > without
     is_factor = is_shared or (loadings.values == 0).all(axis=0).any()
     if not ends or (is_factor and loadings.freedom is not Freedom.ROTATION):
         return loadings

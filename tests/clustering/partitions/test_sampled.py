@@ -22,6 +22,7 @@ def test_the_same_partition_gives_the_same_pivots_without_the_matrix(monkeypatch
 
 
 @pytest.mark.parametrize("stray", [0, 0.03])
+@pytest.mark.slow
 def test_a_group_of_300_among_a_million_units_is_found(stray):
     generator, units = np.random.default_rng(1), 1_000_000
     truth = generator.integers(0, 4, units, np.int8)

@@ -16,6 +16,7 @@ def test_mus_equals_listing_every_tuple(z, groups, size):
     assert found.tolist() == oracle.mus(oracle.counts(z), labels, size)
 
 
+@pytest.mark.slow
 def test_mus_with_many_groups():
     result = dpivot.relabel(switching(draws=5, units=400, groups=40, stray=0), criterion="mus")
     assert sorted(result.pivots) == list(range(40))

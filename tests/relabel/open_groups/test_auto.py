@@ -123,6 +123,7 @@ def test_bad_input_gets_one_error(options, cause):
 
 
 @pytest.mark.parametrize("name", ["sparse", "overfitted", "dirichlet_process", "dirichlet_process_large"])
+@pytest.mark.slow
 def test_fitted_chains_keep_every_draw_and_have_the_true_weights(chains, name):
     truth = np.load(chains.parent / "models" / f"{name}_truth.npz")
     result = dpivot.relabel(chains.parent / "models" / f"{name}.nc", groups="auto", order_by="mu")
