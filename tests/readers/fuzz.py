@@ -120,6 +120,11 @@ def too_slow(*_):
     raise SystemExit(f"it took more than {MOST_SECONDS} s")
 
 
+def peak_bytes():
+    """Of this program alone. `getrusage` would begin with the peak of the process that started it."""
+    return int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]) * 1024
+
+
 def main(rounds, first_seed=0):
     resource.setrlimit(resource.RLIMIT_AS, (MOST_ADDRESSES, MOST_ADDRESSES))
     signal.signal(signal.SIGPROF, too_slow)
@@ -141,7 +146,7 @@ def main(rounds, first_seed=0):
                     outcome = "read"
                 except InputError:
                     outcome = "refused"
-                used = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
+                used = peak_bytes()
                 is_within, peak = used <= peak, max(peak, used)
                 assert is_within, f"it took {used >> 20} MiB"
             except (Exception, SystemExit):

@@ -3,16 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
 
 from dpivot._chain.sampling import evenly
 from dpivot._model.label_sample import FEWEST_DRAWS, MOST_DRAWS, are_few_labels, look_at_values
 from dpivot._model.rules import RARE
 from dpivot._relabel.choice import fault_messages, messages
+from dpivot._relabel.choice.candidates import Candidate, changes_values
 from dpivot._relabel.choice.decision import Decision, Reason
 from dpivot._relabel.choice.priors import FEATURES
 from dpivot._relabel.choice.reading import unchosen_labellings
 from dpivot._relabel.choice.search import RuleSearch
 from dpivot._relabel.problem import Problem
+from dpivot._relabel.proof.completeness import move_together
 from dpivot._relabel.proof.examination import Test
 from dpivot._relabel.relabelling import RunWarning
 
@@ -30,10 +35,14 @@ def find_doubts(
             warnings.append(wording.contradiction(decision, better))
     # What the user has set aside with --no-permute is not warned of further.
     checked = [each for each in decisions if each.candidate or not search.stated.covers(each.subject)]
-    warnings += fault_messages.warnings_for(with_faults(search, _unnamed(checked, warnings)), decisions)
+    faulty = with_faults(search, _unnamed(checked, warnings))
+    faulty += _moving_with(faulty, _unnamed(checked, warnings))
+    warnings += fault_messages.warnings_for(faulty, decisions)
     for decision in _unnamed(checked, warnings):
         if decision.reason is Reason.OPEN or (decision.reason is Reason.ALIKE and _ties_axes(decision)):
             warnings.append(wording.cannot_tell(decision))
+        elif contrasts := _contrasts_left_unbased(search, decision):
+            warnings.append(wording.cannot_tell(replace(decision, rivals=contrasts)))
     if switching := [each.subject.name for each in _unnamed(checked, warnings) if _still_switches(each)]:
         warnings.append(messages.unrelabelled(switching))
     units = problems[0].mixture.units
@@ -54,6 +63,36 @@ def with_faults(search: RuleSearch, decisions: Sequence[Decision]) -> list[Decis
             if fault is not None and fault.test is Test.ORDER:
                 faulty.append(Decision(scores, (), fault=fault))
     return faulty
+
+
+def _moving_with(faulty: Sequence[Decision], decisions: Sequence[Decision]) -> list[Decision]:
+    """Variables that passed through, and rise and fall with one in which a symmetry is left."""
+    left = [each for each in faulty if each.fault and each.fault.symmetry and not each.candidate]
+    named = {name for each in faulty for name in each.subject.members}
+    found = []
+    for decision in (
+        each for each in decisions if not each.candidate and named.isdisjoint(each.subject.members)
+    ):
+        own = decision.scores.sampled
+        for other in left if "/" not in decision.subject.name else ():
+            _, ours, theirs = np.intersect1d(own.rows, other.scores.sampled.rows, return_indices=True)
+            if move_together(own.values[ours], other.scores.sampled.values[theirs]):
+                found.append(replace(decision, fault=other.fault))
+                break
+    return found
+
+
+def _contrasts_left_unbased(search: RuleSearch, decision: Decision) -> tuple[Candidate, ...]:
+    """Where an entry that is always 0 gets another place: the readings in which it is a reference class."""
+    scores, candidate = decision.scores, decision.candidate
+    if not candidate or changes_values(candidate) or search.stated.covers(decision.subject):
+        return ()
+    allowed = search.allowed(decision.subject.name)
+    contrasts = tuple(each for each in allowed if each and each[0].rule.reference_class is not None)
+    if not contrasts or not (is_zero := (scores.sampled.values == 0).all(axis=0)).any():
+        return ()
+    arranged = scores.arranged(candidate, scores.sample.transformations)
+    return () if np.array_equal(is_zero, (arranged == 0).all(axis=0)) else contrasts
 
 
 def _unnamed(decisions: Sequence[Decision], warnings: Sequence[RunWarning]) -> list[Decision]:

@@ -60,6 +60,16 @@ def jump(values: np.ndarray, chains: np.ndarray, resolution: float) -> bool:
     return bool((is_inside & (is_jump.mean(axis=1) >= margins.SHARE_OF_ROWS)).any())
 
 
+def move_together(values: np.ndarray, others: np.ndarray) -> bool:
+    """Whether, for a share of the entries, a regression on one of the `others` would halve the spread."""
+    if len(values) < 4 * NEIGHBOURS:
+        return False
+    ours, theirs = (np.nan_to_num(_columns(each)) for each in (values, others))
+    with np.errstate(all="ignore"):
+        correlations = np.nan_to_num(np.corrcoef(ours.T, theirs.T)[: ours.shape[1], ours.shape[1] :])
+    return bool((np.square(correlations).max(axis=1) > 1 - margins.GAP**-2).mean() >= margins.SHARE_OF_ROWS)
+
+
 def turn(values: np.ndarray) -> bool:
     """Whether a rotation or a reflection of each draw would make the entries far steadier.
 
