@@ -28,6 +28,7 @@ from distributed import Worker
 from dpivot._engine import checkpoints, passes, peers, selection
 from dpivot._engine.per_draw import Filed, Shelf
 from dpivot._relabel.relabelling import is_kept
+from dpivot._storage import zarr_presence
 from dpivot._storage.zarr_array import ZarrArray
 from dpivot._store import chunks
 
@@ -85,13 +86,15 @@ class Slots(Executor):
 
 def repeat_input():
     """Every chunk of a repeating chain is its first."""
-    key, all_keys = ZarrArray.key, ZarrArray.all_keys
+    key, listed = ZarrArray.key, zarr_presence._listed
 
     def repeats(array):
         return "repeating-" in str(array.location)
 
     ZarrArray.key = lambda self, place: key(self, (0, 0, 0) if repeats(self) else place)
-    ZarrArray.all_keys = lambda self: ("c/0/0/0" for _ in all_keys(self)) if repeats(self) else all_keys(self)
+    zarr_presence._listed = lambda array, *rest: (
+        np.ones(array.grid, bool) if repeats(array) else listed(array, *rest)
+    )
 
 
 def run_span(span, shared):
