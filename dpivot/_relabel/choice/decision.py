@@ -120,7 +120,8 @@ def _despite_constraint(scores: Scores, allowed: Sequence[Candidate]) -> Candida
     usual = Scores(
         scores.sampled, scores.sample.under(*(each.relative() for each in scores.sample.transformations))
     )
-    return next((each for each in allowed if each and is_plain(each) and usual.are_alike(each, ())), ())
+    moving = (each for each in allowed if each and is_plain(each) and not changes_values(each))
+    return next((each for each in moving if usual.are_alike(each, ())), ())
 
 
 def _is_rotated(candidate: Candidate) -> bool:
