@@ -31,6 +31,8 @@ def test_models_are_right_or_refused_or_warned_of(seeds):
         pytest.param(15092, WARNED, id="a contrast whose reference class never switches is renumbered"),
         pytest.param(15190, WARNED, id="the partner of a scale that jumps"),
         pytest.param(17093, RIGHT, id="two terms of opposite sign are not flipped with the components"),
+        pytest.param(19119, WARNED, id="numbered means of a second mixture on either side of zero"),
+        pytest.param(19294, WARNED, id="a class that stays in place and is not found"),
         pytest.param(11203, RIGHT, id="a parameter near a component, after the components"),
         pytest.param(11208, RIGHT, id="a longer dimension that is only named after components"),
         pytest.param(7749, RIGHT, id="other effects beside factors are not rotated"),

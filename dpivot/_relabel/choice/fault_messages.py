@@ -35,8 +35,23 @@ def warnings_for(faulty: Sequence[Decision], decisions: Sequence[Decision]) -> l
         others = [member for each in moved for member in each.subject.members if member not in names]
         if others and fault.test is not Test.CONSTANTS and fault.symmetry in (None, Symmetry.ORDER):
             text += f" The same permutations were applied to {listing(others, MOST_NAMES)}."
+        if (
+            not is_relabelled
+            and fault == Fault(Test.LABELLING, Symmetry.ORDER)
+            and any(map(_lacks_a_group, alike))
+        ):
+            hanging = tuple(member for each in decisions if each.candidate for member in each.subject.members)
+            text += (
+                " They have one entry fewer than there are groups. If a class stays in place, name it with "
+                "`--fixed POSITION`."
+            )
+            text += f" Then {listing(hanging, MOST_NAMES)} are wrong here too." if hanging else ""
         warnings.append(RunWarning(text, names, str(fault)))
     return warnings
+
+
+def _lacks_a_group(decision: Decision) -> bool:
+    return any(each.groups - 1 in decision.subject.shape for each in decision.scores.sample.transformations)
 
 
 def _hangs_on_rotation(decision: Decision) -> bool:

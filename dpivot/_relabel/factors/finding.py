@@ -40,6 +40,8 @@ def find_loadings(
     if stated:
         return _as_stated(search, stated)
     suspects = [each.scores for each in search.decisions if _may_lead(search, each)]
+    traded = _scalars_that_trade_places(search) if suspects else set()
+    suspects = [each for each in suspects if each.sampled.subject.name not in traded]
     named = {name for each in suspects for name in each.sampled.subject.members}
     families = [
         each
@@ -146,6 +148,19 @@ def _may_lead(search: RuleSearch, decision: Decision) -> bool:
         and not sampled.is_whole
         and bool((sampled.present < 0).any())
     )
+
+
+def _scalars_that_trade_places(search: RuleSearch) -> set[str]:
+    """Numbered scalars are a few means too, though each alone can only seem to flip."""
+    families = (each for each in search.scores.values() if each.sampled.subject.is_family)
+    return {
+        name
+        for each in families
+        if prod(each.sampled.subject.shape) == len(each.sampled.subject.members) <= FEW_COMPONENTS
+        and (fault := search.prover.fault(each, ())) is not None
+        and fault.symmetry is Symmetry.ORDER
+        for name in each.sampled.subject.members
+    }
 
 
 def _hypotheses(variables: Sequence[Scores]) -> Iterator[Loadings]:

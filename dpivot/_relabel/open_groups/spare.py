@@ -12,8 +12,8 @@ from dpivot._relabel.open_groups.counting import Count, count_in_sample
 from dpivot._relabel.open_groups.sharing import least_size
 from dpivot._relabel.problem import Problem
 
-# The sizes of the components are taken from so many draws.
-SIZED_DRAWS = 64
+# The sizes of the components are taken from so many draws, or from fewer that have so many labels.
+SIZED_DRAWS, SIZED_LABELS = 64, 1 << 22
 
 
 def has_spare_components(problem: Problem) -> bool:
@@ -23,7 +23,8 @@ def has_spare_components(problem: Problem) -> bool:
     cannot tell them from real groups.
     """
     labels, least = label_windows(problem)[1], least_size(problem.census.units)
-    sizes = [np.unique(draw, return_counts=True)[1] for draw in labels[evenly(len(labels), SIZED_DRAWS)]]
+    draws = min(SIZED_DRAWS, max(2, SIZED_LABELS // labels.shape[1]))
+    sizes = [each[each > 0] for each in map(np.bincount, labels[evenly(len(labels), draws)])]
     occupied, tiny = np.mean([(len(each), int(np.sum(each < least))) for each in sizes], axis=0)
     varies = problem.census.histogram.max() <= (1 - margins.PASSING_SHARE) * problem.draws
     # Labels that were drawn from flat shares, such as a document's topics, show no group that lasts.
