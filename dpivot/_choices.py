@@ -44,11 +44,11 @@ METHODS = {
     ),
     "ecr": About("match each draw's labels to those of one reference draw", ("groups", "reference")),
     "ecr-iterative-1": About(
-        "ECR against each unit's most frequent group, until that settles",
+        "match the labels to each unit's most frequent group, until that settles",
         ("groups", "reference", "max_iterations"),
     ),
     "ecr-iterative-2": About(
-        "ECR against each unit's most probable group, until that settles",
+        "match the labels to each unit's most probable group, until that settles",
         ("groups", "reference", "max_iterations"),
     ),
     "stephens": About(

@@ -1,1 +1,1 @@
-"""The public functions and classes, and the order of a run's steps."""
+"""The public functions and classes."""

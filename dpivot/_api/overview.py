@@ -189,9 +189,8 @@ def _method_line(record: Record) -> str:
         how = "".join(f"; {key} {details[key]}" for key in chosen)
         units = listing(pivot_names(pivots.tolist()), MOST_PIVOTS)
         return f"Pivots of the {groups} (the units that stand for them, counted from 0{how}): {units}"
+    found = f"Found {groups}, by the method '{info['method']}'."
     if "converged" in details:
         ending = "converged" if details["converged"] else "did not converge"
-        return (
-            f"Method {info['method']}, {groups}: {ending} in {counted(details['iterations'], 'iteration')}."
-        )
-    return f"Method {info['method']}, {groups}."
+        return f"{found} It {ending} in {counted(details['iterations'], 'iteration')}."
+    return found

@@ -205,8 +205,8 @@ METHOD = Section(
             str,
             "NAME",
             "How to find each draw's permutation. Default: pivotal, or parameters for a chain without "
-            "allocations. Where unasked pivots would keep under half of the draws, the default goes on as "
-            "--groups auto or --keep-all.",
+            "allocations. If the pivots would keep under half of the draws, the default changes to --groups "
+            "auto or --keep-all, and says so.",
             SUMMARIES,
         )
     },
@@ -244,10 +244,11 @@ CHOICES = Section(
         "reference": Flag(
             str,
             "DRAW|[NAME=]FILE",
-            "What the draws are matched to, or where an iterative method starts: a draw counted from 0, or a "
-            f"file with a label for each unit. For {methods_taking('reference')}. Default: the most likely "
-            "draw, or a typical one. For factors, a file with the loadings to turn to. For any method, "
-            "NAME=FILE has known profiles of that parameter, and the groups are numbered to match.",
+            "NAME=FILE numbers the groups to match known profiles of that parameter, such as a catalogue. "
+            "In a factor model, FILE has the loadings to turn to. Otherwise it is what the draws are "
+            "matched to, or where an iterative method starts: a draw counted from 0, or a file with a label "
+            f"for each unit. That is for {methods_taking('reference')}. Default: the most likely draw, or a "
+            "typical one.",
             parse=number_or_text,
         ),
         "max_iterations": Flag(

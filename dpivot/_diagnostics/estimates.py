@@ -183,7 +183,8 @@ def _chosen(record: Record, var_names: str | Sequence[str] | None) -> tuple[dict
     ]
     if left := [name for name in variables if name not in sizes]:
         notes.append(
-            f"Left out as large, per unit or not numeric: {listing(left)}. Name a variable to see it."
+            f"Not in the table, since they are large, per unit or not numeric: {listing(left)}. A summary "
+            "shows them if you name them."
         )
     return {name: sizes[name] for name in names if name in sizes}, notes
 
@@ -259,7 +260,8 @@ def _absence_notes(names: Sequence[str], present: np.ndarray, draws: float) -> l
         return []
     shares = "; ".join(f"{listing(rows, MOST_ROWS)} in {share}" for share, rows in by_share.items())
     return [
-        f"Some scalars are present in only a share of the kept draws, which their estimates use: {shares}."
+        "Some parameters are missing from some kept draws, and are estimated from the rest. They are present "
+        f"as follows: {shares}."
     ]
 
 

@@ -53,5 +53,5 @@ def staying_lines(info: LabellingInfo) -> list[str]:
     """A line on the classes that stay in place, if there are any."""
     fixed = info.get("fixed", [])
     if len(fixed) > 1:
-        return [f"Groups {listing(fixed, 20)} stay in place"]
-    return [f"Group {group} stays in place" for group in fixed]
+        return [f"Groups {listing(fixed, 20)} stay in place, as classes that never swap with the others"]
+    return [f"Group {group} stays in place, as a class that never swaps with the others" for group in fixed]

@@ -257,7 +257,7 @@ def fact_lines(diagnostics: Diagnostics, most_chains: int = 8, is_brief: bool = 
     if diagnostics.collision:
         (first, second), (one, other) = diagnostics.collision["pivots"], diagnostics.collision["groups"]
         lines.append(
-            f"Pivots {first} and {second} (groups {one} and {other}) collide most: "
+            f"Pivots {first} and {second} (groups {one} and {other}) share a label most often: "
             f"{counted(diagnostics.collision['draws'], 'draw')}"
         )
     if len(diagnostics.occupied) > 1:

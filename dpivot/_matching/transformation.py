@@ -1,4 +1,4 @@
-"""What a draw gets. Rules, the score and the proof use these methods, and never look inside."""
+"""What a draw gets. Rules and the score use these methods, and never look inside."""
 
 from __future__ import annotations
 

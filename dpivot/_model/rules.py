@@ -204,7 +204,7 @@ class Rule:
     @property
     def _but_for_fixed(self) -> str:
         entries = "entries" if len(self.fixed) > 1 else "entry"
-        return f", but for {entries} {', '.join(map(str, self.fixed))}" if self.fixed else ""
+        return f", except for {entries} {', '.join(map(str, self.fixed))}" if self.fixed else ""
 
 
 class Permute(Rule):

@@ -79,8 +79,9 @@ class Contrast(Rule):
     @property
     def note(self) -> str:
         return (
-            f"{self.name} has coefficients against a reference class, and now has them against one group in "
-            "all draws. Their usual prior depends on that class, so it is only roughly the same in all draws."
+            f"{self.name} holds coefficients that are differences from a reference class. They now have the "
+            "same group as their reference in every draw. The usual prior depends on which class is the "
+            "reference, so the pooled draws come from slightly different posteriors."
         )
 
     @property

@@ -126,7 +126,7 @@ def find_posterior(
         raise no_draws(source)
     # Names like _sampling_state are a program's own affair.
     if left_out := [name for name in left_out if not name.startswith(("_", "."))]:
-        note = f"Left out, as no part of the posterior: {listing(left_out)}."
+        note = f"Left out, since they are not part of the posterior: {listing(left_out)}."
         posterior = replace(posterior, notes=(*posterior.notes, note))
     return posterior
 

@@ -235,7 +235,7 @@ def _from_mcarrays(items: dict[str, RValue], source: str, options: ReadOptions) 
     by_chain = {name: np.moveaxis(arrays[name], (-1, -2), (0, 1)) for name in kept}
     reading = _of_chains(by_chain, source, numbers_of(start + thin * np.arange(count)))
     if others := [name for name in items if name not in kept]:
-        note = f"{source}: left out, as no traces of the same iterations: {listing(others)}."
+        note = f"{source}: left out, since they are not traces of the same iterations: {listing(others)}."
         return replace(reading, notes=(note,))
     return reading
 

@@ -29,7 +29,7 @@ from dpivot._relabel.relabelling import GROUP_DIMS, Relabelling, Status
 
 WHEN = "the pivots would keep under half of the draws"
 SAMPLED_DRAWS = 256
-PAPER = "`--method pivotal` gives the paper's result."
+PAPER = "To use the pivots anyway, add `--method pivotal`."
 
 
 def is_open(method: Method, options: MethodOptions) -> bool:
@@ -101,8 +101,8 @@ def _among_spare(problem: Problem, keep_all: bool, kept: str) -> Outcome | None:
     relabelling = with_fixed_groups(problem, relabelling, by_labels=True)
     counts = count_draws(problem, relabelling)
     note = (
-        f"Some components are spare, and pivots would keep {kept} of the draws, so dpivot found the "
-        f"{counted(relabelling.groups, 'group')} as `--groups auto` does. {PAPER}"
+        f"The model has more components than the data have clusters, and pivots would keep {kept} of the "
+        f"draws, so dpivot found the {counted(relabelling.groups, 'group')} as `--groups auto` does. {PAPER}"
     )
     details = {
         **relabelling.details,

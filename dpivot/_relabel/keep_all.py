@@ -60,7 +60,7 @@ def assign_dropped(
         return relabelling
     notes = surplus_note(problem, relabelling.groups + unpivoted)
     if not kept:
-        notes += ("The pivots keep no draw, so every draw was matched to the partition.",)
+        notes += ("The pivots keep no draw, so every draw was matched to the best partition of the units.",)
     scores = None if reviewer.memberships is None else _scores(problem, relabelling, any_kept=kept > 0)
     task = partial(_assign, DroppedMatcher(scores, reviewer.review, overrules))
     variables = {**reviewer.variables, "permutation": relabelling.permutation}

@@ -91,7 +91,8 @@ def _with_unordered_entries(outcome: Outcome, name: str, fixed: Sequence[int], s
     text = (
         f"Entry {fixed[0]} of {name} keeps its place and may be out of order, since it never moves and other "
         f"variables have no entry for it. If it is a class that stays in place, `{flags}` ends this warning. "
-        "If they have coefficients against it, name them with `--contrast NAME`."
+        "If those variables are coefficients with that class as their reference, name them with `--contrast "
+        "NAME`."
     )
     warnings = (*outcome.relabelling.warnings, RunWarning(text, (name,), "an entry may be out of order"))
     return replace(outcome, relabelling=replace(outcome.relabelling, warnings=warnings))

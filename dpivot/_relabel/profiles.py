@@ -80,7 +80,8 @@ def match_profiles(
         warning = (
             f"The known profiles fit poorly: {listing(doubtful)} lies nearer to another profile, or to "
             "another group, than to its own. Check that the profiles have the entries of "
-            f"{plain(ordering.name)} in the same order and on the same scale. If so, they lack that group."
+            f"{plain(ordering.name)} in the same order and on the same scale. If they do, that group is not "
+            "among them."
         )
     return Matched(order, [*columns.tolist(), *[-1] * (len(means) - len(rows))], note, warning)
 

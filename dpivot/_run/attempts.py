@@ -85,7 +85,8 @@ def _without_labels(plan: Plan) -> tuple[Plan, Solution]:
     bare = interpret(model.inputs, model.read_options, model.options, use_labels=False)
     choices = decide(bare, replace(plan.choices.options, keep_all=False), plan.engine.resources.driver_memory)
     note = (
-        f"The parameters do not move with {name}, so it was not taken for their labels. `--z` names labels."
+        f"The parameters do not move with {name}, so it was not taken for their labels. To name the labels "
+        "yourself, add `--z NAME`."
     )
     plan = make_plan(bare, replace(choices, notes=[*choices.notes, note]), plan.engine)
     return plan, _solved(plan)

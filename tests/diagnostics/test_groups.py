@@ -52,7 +52,7 @@ def with_empty_class():
 def test_an_empty_class_that_stays_in_place_is_shown():
     result = with_empty_class()
     printed = Overview.of(result).labelling_lines()
-    assert ": none, " in printed[0] and printed[1] == "Group 0 stays in place"
+    assert ": none, " in printed[0] and printed[1].startswith("Group 0 stays in place, ")
     assert "none, " in repr(result) and "Group 0 stays in place" in repr(result)
     assert result.diagnostics().warnings == ()
 

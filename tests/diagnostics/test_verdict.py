@@ -39,7 +39,7 @@ def test_counts_by_chain_and_reason(monkeypatch, block, task):
     assert found.counts["kept"] == 191 and found.occupied == {2: 5, 3: 195}
     assert found.collision == {"groups": [1, 2], "pivots": [1, 2], "draws": 3}
     assert json.loads(json.dumps(found.to_dict())) == found.to_dict()
-    assert "Pivots 1 and 2 (groups 1 and 2) collide most: 3 draws" in str(found)
+    assert "Pivots 1 and 2 (groups 1 and 2) share a label most often: 3 draws" in str(found)
 
 
 def test_few_draws_kept():

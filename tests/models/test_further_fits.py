@@ -124,7 +124,7 @@ def test_diagnostic_tests_with_their_swap(relabel, reported):
 
 
 def test_diagnostic_tests_are_not_cleared_without_it(reported):
-    with pytest.raises(dpivot.InputError, match=r"not cleared\. R-hat reaches 1\.84.*1-x") as refusal:
+    with pytest.raises(dpivot.InputError, match=r"draws yet\. R-hat reaches 1\.84.*1-x") as refusal:
         dpivot.relabel(reported / "diagnostic_tests_coda")
     assert "as they are" not in str(refusal.value)
 

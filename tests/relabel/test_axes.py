@@ -134,7 +134,7 @@ def test_a_scalar_weight_becomes_one_minus_itself():
 
 def test_what_still_switches_is_warned_of(chain):
     dataset = add(chain[0], two_of_three=chain[0]["mu"].values[..., :2])
-    with pytest.warns(dpivot.RelabellingWarning, match="two_of_three change with the labelling"):
+    with pytest.warns(dpivot.RelabellingWarning, match="two_of_three depend on how the sampler numbered"):
         result = dpivot.relabel(dataset)
     assert result.info["warnings"][0] in result.diagnostics().warnings
     assert not dpivot.relabel(dataset, no_permute="two_of_three").info["warnings"]
@@ -210,7 +210,7 @@ def test_one_late_entry_that_still_switches_is_warned_of(chain):
     dataset, group = chain
     values = np.zeros((2, 120, 1000))
     values[..., 777] = group[..., 0]
-    assert "rest change" in dpivot.relabel(add(dataset, rest=values), permute="mu").info["warnings"][0]
+    assert "rest depend on" in dpivot.relabel(add(dataset, rest=values), permute="mu").info["warnings"][0]
 
 
 def test_rows_of_a_transition_matrix_in_separate_variables(chain):

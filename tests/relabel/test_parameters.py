@@ -123,7 +123,7 @@ def test_sorting_is_not_taken_for_switching(variables):
     ],
 )
 def test_chains_that_have_not_mixed_are_neither_sorted_nor_cleared(variables):
-    with pytest.raises(dpivot.InputError, match=r"not cleared\. R-hat reaches [12]\.\d\d, for u") as refusal:
+    with pytest.raises(dpivot.InputError, match=r"draws yet\. R-hat reaches [12]\.\d\d, for u") as refusal:
         relabel(variables)
     assert "as they are" not in str(refusal.value)
 

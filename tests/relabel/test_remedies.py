@@ -91,7 +91,7 @@ def test_a_permuted_variable_that_still_jumps_is_named():
     chain = Switching()
     values = chain.draws_of([0, 50, 90]) + 2.0 * (chain.order[:, :1] == 0)
     result = dpivot.relabel({"z": chain.labels, "mu": values})
-    assert result.info["permuted"] == {"mu": [0]} and "mu still change" in result.info["warnings"][0]
+    assert result.info["permuted"] == {"mu": [0]} and "mu still depend on" in result.info["warnings"][0]
 
 
 def test_chains_that_disagree_after_relabelling_are_named():

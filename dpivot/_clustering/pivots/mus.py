@@ -64,9 +64,9 @@ def _tuples_through(apart: np.ndarray, sizes: list[int]) -> list[list[int]]:
                     reached[left] = reached.get(left, 0) + count
             if len(reached) + sum(map(len, ways)) > MOST_STATES:
                 raise InputError(
-                    f"MUS has up to {float(min(prod(sizes), 10**300)):.0e} tuples to count here, and stops "
-                    f"at {MOST_STATES:,} different partial ones. Lower `--mus-candidates`, or use "
-                    "`--criterion auto`."
+                    f"The search of `--criterion mus` has up to {float(min(prod(sizes), 10**300)):.0e} "
+                    f"sets of candidates to count here, and stops at {MOST_STATES:,} different partial ones. "
+                    "Lower `--mus-candidates`, or use `--criterion auto`."
                 )
         ways.append(reached)
     through, endings = [0] * starts[-1], dict.fromkeys(ways[-1], 1)

@@ -96,7 +96,9 @@ def read_coda(index: Index, location: Location, chain: int | None, options: Read
     nodes = np.sort(np.concatenate([field.columns[field.columns >= 0] for field in kept]))
     notes = list(index.layout.notes)
     if others := sorted({field.name for field in index.layout.fields} - {field.name for field in kept}):
-        notes.append(f"{index.location}: left out, as thinned or started differently: {listing(others)}.")
+        notes.append(
+            f"{index.location}: left out, since they were monitored at other iterations: {listing(others)}."
+        )
     if denser := [field.name for field in kept if index.counts[field.columns.max()] > count]:
         notes.append(f"{index.location}: cut to the iterations of the other variables: {listing(denser)}.")
     count = min(count, int((-((skip - present) // stride))[nodes].min()))

@@ -24,8 +24,8 @@ def matched(fit: JointFit, certainty: np.ndarray) -> str:
     names = listing(source.rule.name for source in fit.features.sources)
     low, high = percent(certainty.min()), percent(certainty.max())
     return (
-        f"The components were told apart by {names}. A group has the right component with a mean "
-        f"probability of {low if low == high else f'{low} to {high}'}."
+        f"The components were told apart by {names}. On average, the probability that a draw was matched "
+        f"rightly is {low if low == high else f'{low} to {high}'}."
     )
 
 
@@ -44,8 +44,8 @@ def absent(present: np.ndarray) -> str:
     """`present` has the share of the draws in which each group is there."""
     shares = listing(percent(each) for each in np.sort(present)[::-1])
     return (
-        f"Components are absent from some draws. The groups are there in {shares} of the draws. One that is "
-        "seldom there may collect unrelated components."
+        "Components are absent from some draws. The groups, from the commonest to the rarest, are there in "
+        f"{shares} of the draws. One that is seldom there may collect unrelated components."
     )
 
 
@@ -64,7 +64,8 @@ def overlap(fit: JointFit, groups: np.ndarray, certainty: np.ndarray) -> RunWarn
         f"They are mixed up in about {percent(1 - certainty.min())} of the draws. You can recognise them in "
         f"the table by {entry}, which is about {places}.{unseen} "
         f"Estimates of {listing(names, len(names))} may lie too far apart, with intervals that are too "
-        "narrow. Fit fewer components, or cross-check with the allocations from `--data` and `--family`.",
+        "narrow. Fit fewer components, or cross-check with a run that has `--data` and `--family`, and so "
+        "can tell the components by their units.",
         names,
         OVERLAP,
     )

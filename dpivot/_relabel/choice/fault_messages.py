@@ -14,8 +14,9 @@ from dpivot._relabel.relabelling import RunWarning
 
 MOST_NAMES = 40
 HOW_TO_STATE = (
-    "If they belong to components, give their rule with `--permute NAME:AXIS`, `--weight NAME` or "
-    "`--components NAME=A,B`, where A and B may be entries, slices or 1-x."
+    "If they belong to components, say how: `--permute NAME:AXIS` if an axis has an entry for each "
+    "component, `--weight NAME` for the weight of one of two, or `--components NAME=A,B` if A and B swap, "
+    "which may be variables, entries, slices or 1-x."
 )
 
 
@@ -45,7 +46,7 @@ def warnings_for(faulty: Sequence[Decision], decisions: Sequence[Decision]) -> l
                 " They have one entry fewer than there are groups. If a class stays in place, name it with "
                 "`--fixed POSITION`."
             )
-            text += f" Then {listing(hanging, MOST_NAMES)} are wrong here too." if hanging else ""
+            text += f" If so, {listing(hanging, MOST_NAMES)} are wrong too." if hanging else ""
         warnings.append(RunWarning(text, names, str(fault)))
     return warnings
 
@@ -66,7 +67,7 @@ def _meaningless(decisions: Sequence[Decision]) -> RunWarning:
         f"The values of {listing(names, MOST_NAMES)} are not steady, and do not turn with the factors. If "
         "they belong to those, as a variance or a square does, they have no meaning after a rotation: "
         "compute them again from the result. If not, the sampler has not mixed, or they belong to a mixture. "
-        "They were passed through as they are; `--no-permute NAME` ends this warning."
+        "They were left as they are; `--no-permute NAME` ends this warning."
     )
     return RunWarning(text, names, "it does not turn with the factors")
 
@@ -79,7 +80,8 @@ def remedy_for(symmetry: Symmetry) -> str:
     if symmetry is Symmetry.ROTATION:
         return "If one axis holds factors, name it with `--rotate NAME:AXIS`."
     return (
-        "If one axis holds factors, name it with `--flip NAME:AXIS`; for one sign in all, give `--flip NAME`."
+        "If one axis holds factors, name it with `--flip NAME:AXIS`; if the whole variable changes sign, "
+        "give `--flip NAME`."
     )
 
 
@@ -93,7 +95,7 @@ def _text(fault: Fault, is_relabelled: bool, names: str) -> str:
     if fault.test is Test.SUPPORT:
         return (
             f"After relabelling, the values of {names} leave the range that all their raw draws keep to. "
-            f"Their rule is probably wrong. {HOW_TO_STATE}"
+            f"They were probably relabelled in the wrong way. {HOW_TO_STATE}"
         )
     if fault.symmetry not in (None, Symmetry.ORDER):
         assert fault.symmetry is not None
@@ -106,23 +108,23 @@ def _text(fault: Fault, is_relabelled: bool, names: str) -> str:
                 "wrong permutation, which widens the estimates. Compare with another `--method`."
             )
         return (
-            f"The entries of {names} trade places, but not with the components, and were passed through as "
-            "they are. If they belong to another mixture, save its labels too, or relabel that mixture's "
-            f"variables in a run of their own. {HOW_TO_STATE}"
+            f"The entries of {names} trade places, but not with the components, and were left as they are. "
+            "If they belong to another mixture, save its labels too, or relabel that mixture's variables in "
+            f"a run of their own. {HOW_TO_STATE}"
         )
     symptom = {
-        Test.LABELLING: "change with the labelling",
+        Test.LABELLING: "depend on how the sampler numbered the components",
         Test.CHAINS: "differ between the chains",
         Test.MODES: "jump between separate modes",
     }[fault.test]
     if is_relabelled:
         return (
             f"After relabelling, the values of {names} still {symptom}. Either the draws are in different "
-            "modes, which no relabelling mends: sample for longer, or try single `--chains`. Or some have "
-            "the wrong permutation: compare with another `--method`."
+            "modes, which no relabelling mends: sample for longer, or relabel one chain at a time with "
+            "`--chains`. Or some have the wrong permutation: compare with another `--method`."
         )
     return (
-        f"The values of {names} {symptom}. No rule that dpivot tried mends that, so they were passed through "
-        f"as they are. {HOW_TO_STATE} If not, the sampler has not mixed; `--no-permute NAME` ends this "
+        f"The values of {names} {symptom}. dpivot found no way to relabel them that mends this, so they were "
+        f"left as they are. {HOW_TO_STATE} If not, the sampler has not mixed; `--no-permute NAME` ends this "
         "warning."
     )

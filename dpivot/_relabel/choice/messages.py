@@ -62,8 +62,8 @@ class Wording:
     def refusal(self, undecided: Sequence[Decision]) -> InputError:
         """Every reading that fits each variable, and one command with the likeliest of all."""
         lines = [
-            "It is not clear what relabelling should do with some variables. The groups are renumbered, and "
-            "no draw switches to show it."
+            "It is not clear what relabelling should do with some variables. The groups get new numbers, but "
+            "the labels never switch, so the draws cannot show which variables belong to the components."
         ]
         for decision in undecided:
             lines.append(f"{_names(decision.subject)}, the likeliest reading first:")
@@ -71,7 +71,9 @@ class Wording:
                 flags = self.flags(decision.subject, candidate)
                 meaning = self.meaning(decision.subject, candidate)
                 lines.append(
-                    f"  `{flags}`  if {meaning}" if flags else f"  no option is there yet if {meaning}"
+                    f"  `{flags}`  if {meaning}"
+                    if flags
+                    else f"  (dpivot has no option for this)  if {meaning}"
                 )
             if decision.candidate and decision.candidate[0].rule.reference_class is not None:
                 lines.append("  `--fixed POSITION`  if it lacks an entry for a class that stays in place")
@@ -105,7 +107,7 @@ class Wording:
     def cannot_tell(self, decision: Decision) -> RunWarning:
         subject, rival = decision.subject, decision.rivals[0]
         text = (
-            f"The draws cannot tell the rule of {_names(subject)}. It was assumed that "
+            f"The draws cannot tell how {_names(subject)} should be relabelled. It was assumed that "
             f"{self.meaning(subject, decision.candidate)}: `{self.flags(subject, decision.candidate)}` ends "
             f"this warning. It could also be that {self.meaning(subject, rival)}"
         )
@@ -113,7 +115,7 @@ class Wording:
         return RunWarning(
             text + (f": add `{flags}` if so." if flags else "."),
             subject.members,
-            "the draws cannot tell its rule",
+            "the draws cannot tell how to relabel it",
         )
 
     def contradiction(self, decision: Decision, better: Candidate) -> RunWarning:
@@ -135,12 +137,12 @@ class Wording:
         if first.unusual[0][0].rule.reference_class is not None:
             lacking = "If it lacks an entry for a class that stays in place, add `--fixed POSITION`. "
         text = (
-            f"The groups are renumbered, and no draw switches to show whether {listing(names, MOST_NAMES)} "
-            f"should follow. For {first.subject.name} it could be that "
-            f"{self.meaning(first.subject, first.unusual[0])}{advice}. "
-            f"{lacking}`--no-permute NAME` ends this warning."
+            "The groups get new numbers, but the labels never switch, so the draws cannot show whether "
+            f"{listing(names, MOST_NAMES)} should be reordered too. For {first.subject.name} it could be "
+            f"that {self.meaning(first.subject, first.unusual[0])}{advice}. {lacking}`--no-permute NAME` "
+            "ends this warning."
         )
-        return RunWarning(text, names, "no draw shows whether it should follow")
+        return RunWarning(text, names, "no draw shows whether to reorder it")
 
 
 def left_alone(labels: str, chosen: Sequence[str], followers: Sequence[str]) -> RunWarning:
@@ -170,8 +172,8 @@ def _as_slice(subject: Subject, rule: Rule) -> str | None:
 def unrelabelled(names: Sequence[str]) -> RunWarning:
     text = (
         f"The values of {listing(names, MOST_NAMES)} look like labels that switch, but not with the "
-        "components that were relabelled. They were passed through as they are, so do not average them over "
-        "the draws. If they belong to another mixture, relabel that in a run of its own."
+        "components that were relabelled. They were left as they are, so do not average them over the draws. "
+        "If they belong to another mixture, relabel that in a run of its own."
     )
     return RunWarning(text, tuple(names), "it looks like labels that still switch")
 

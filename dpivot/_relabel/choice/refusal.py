@@ -78,8 +78,8 @@ def refusal(problem: Problem, search: RuleSearch, of_modes: RunWarning | None = 
     labels = (
         ""
         if problem.counted is not None
-        else " Name any allocations or class probabilities with `--z` or `--probabilities`, or give `--data` "
-        "and `--family`."
+        else " If you saved each unit's label or class probabilities, name them with `--z` or "
+        "`--probabilities`; or let dpivot compute them from `--data` and `--family`."
     )
     if not reasons and of_modes is None:
         agree = f", with an R-hat of at most {worst:.2f}" if worst else ""
@@ -99,7 +99,7 @@ def refusal(problem: Problem, search: RuleSearch, of_modes: RunWarning | None = 
         ]
     remedies.sort(key=lambda text: text.startswith("If"))
     text = " ".join(
-        [opening, "But the draws are not cleared.", *reasons, *filter(None, dict.fromkeys(remedies))]
+        [opening, "But do not trust the draws yet.", *reasons, *filter(None, dict.fromkeys(remedies))]
     )
     return InputError(text if of_modes is None else f"{text}\n{of_modes.text}")
 

@@ -155,7 +155,7 @@ def _with_turns(
     elif loadings.freedom is Freedom.ROTATION:
         convention = "Their mean was turned to simple structure, by varimax."
     else:
-        convention = "Each sign makes the sum of the cubed mean loadings positive."
+        convention = "The signs were chosen so that the large loadings are mostly positive."
     if fixed := loadings.rules[0].fixed:
         convention += (
             f" Entry {listing(fixed)} of that axis never moves, so it may be no factor, and stays as it is. "

@@ -115,9 +115,9 @@ def _traded_warning(relabelling: Relabelling, has_given_pivots: bool) -> list[st
         return []
     remedy = "Leave out `--pivots`" if has_given_pivots else "Use `--criterion auto`"
     return [
-        f"Pivots trade places in {draws:,} of the kept draws, as the other units show. The paper's method "
-        "swaps their groups there in every permuted variable, which widens the estimates and draws them "
-        f"together. {remedy} to let all units decide those draws."
+        f"Pivots trade places in {draws:,} of the kept draws, as the other units show. Their groups come out "
+        f"swapped in those draws, which widens the estimates and pulls them together. {remedy} to let all "
+        "units decide those draws."
     ]
 
 

@@ -30,7 +30,7 @@ class Test(Enum):
 
     SUPPORT = "it leaves the range of its raw draws"
     CONSTANTS = "constant or missing entries are mixed with others"
-    LABELLING = "it changes with the labelling"
+    LABELLING = "it depends on the sampler's numbering"
     CHAINS = "the chains disagree"
     ORDER = "its entries trade places"
     MODES = "it jumps between separate values"

@@ -15,7 +15,7 @@ class Symmetry(Enum):
     """Each value ends the sentence "The draws seem to differ by ..."."""
 
     ORDER = "the order of their entries"
-    COMPLEMENT = "a change to one minus the value"
+    COMPLEMENT = "a swap of x for 1 - x"
     SIGNS = "sign flips"
     ORDER_AND_SIGNS = "order and sign flips"
     ROTATION = "a rotation"
