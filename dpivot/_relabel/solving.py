@@ -9,6 +9,7 @@ from functools import partial
 from dpivot._engine.outline import Pass
 from dpivot._options import MethodOptions, changed
 from dpivot._relabel.by_parameters.messages import unsure_labels
+from dpivot._relabel.by_parameters.search import has_stated_components
 from dpivot._relabel.checking import takes_target
 from dpivot._relabel.choice.findings import conclude
 from dpivot._relabel.choice.reading import search_rules
@@ -83,7 +84,7 @@ def solve(problems: Sequence[Problem], method: Method, options: MethodOptions) -
                 modes = find_modes(problems[0], outcomes, pooled)
                 break
     search = in_one_mode(problems[0], pooled, modes.teachers)
-    modes = warned(problems[0], modes, pooled, search)
+    modes = warned(problems, modes, pooled, search)
     if not outcomes:
         raise refusal(problems[0], pooled, modes.warning)
     outcomes = with_runs_matched(outcomes, modes)
@@ -112,16 +113,25 @@ def _aligned(
     try:
         outcomes = _permuted(problems, method, options)
         search = _search(outcomes, method)
+        before = in_one_mode(problem, search, teachers)
+        if method.name == "parameters" and _only_sorts(problem, before):
+            raise NothingSwitches(problem)
     except NothingSwitches as nothing:
         outcomes, search = [], nothing.search
+        before = in_one_mode(problem, search, teachers)
     target = options.reference if takes_target(method, problem.mixture, options) else None
-    before = in_one_mode(problem, search, teachers)
     if (turned := with_factors(problem, outcomes, before, target)) is not None:
         outcomes, search = turned, _search(turned, method)
         if has_false_mixture(outcomes, before, in_one_mode(problem, search, teachers)):
             outcomes = [replace(outcomes[1], problem=problem)]
             search = _search(outcomes, method)
     return outcomes, search
+
+
+def _only_sorts(problem: Problem, search: RuleSearch) -> bool:
+    """Whether draws that the method's own sample lacked were moved unasked, and no variable bears it out."""
+    is_evident = any(each.is_evident for each in search.proposals)
+    return search.sample.has_moves and not is_evident and not has_stated_components(problem.mixture)
 
 
 def _permuted(problems: Sequence[Problem], method: Method, options: MethodOptions) -> list[Outcome]:

@@ -36,6 +36,11 @@ def test_models_are_right_or_refused_or_warned_of(seeds):
         pytest.param(11203, RIGHT, id="a parameter near a component, after the components"),
         pytest.param(11208, RIGHT, id="a longer dimension that is only named after components"),
         pytest.param(7749, RIGHT, id="other effects beside factors are not rotated"),
+        pytest.param(21006, WARNED, id="labels that are pooled over two modes"),
+        pytest.param(21469, WARNED, id="a weight whose rule only another mode shows"),
+        pytest.param(21531, RIGHT, id="three centred columns that trade places are not rotated"),
+        pytest.param(21549, WARNED, id="a covariance of factors that only flip together"),
+        pytest.param(21563, WARNED, id="effects are not sorted in the chains of another mode"),
     ],
 )
 @pytest.mark.slow

@@ -80,6 +80,11 @@ def stated_rules(mixture: Mixture) -> list[Rule]:
     return [rule for rule in mixture.rules.values() if rule.axes and rule.basis is not Basis.GUESSED]
 
 
+def has_stated_components(mixture: Mixture) -> bool:
+    """Whether the user says that there are components, and not only factors."""
+    return bool(stated_rules(mixture)) or len(mixture.constraints) > len(mixture.turned)
+
+
 def _searches(problem: Problem) -> Iterator[RuleSearch]:
     """A sample of the small and the stated variables; then a shorter one with the larger variables too."""
     stated, subjects = _subjects(problem)

@@ -121,7 +121,8 @@ def _despite_constraint(scores: Scores, allowed: Sequence[Candidate]) -> Candida
         scores.sampled, scores.sample.under(*(each.relative() for each in scores.sample.transformations))
     )
     moving = (each for each in allowed if each and is_plain(each) and not changes_values(each))
-    return next((each for each in moving if usual.are_alike(each, ())), ())
+    swapping = (each for each in moving if not usual.give_the_same(each, ()))
+    return next((each for each in swapping if usual.are_alike(each, ())), ())
 
 
 def _is_rotated(candidate: Candidate) -> bool:

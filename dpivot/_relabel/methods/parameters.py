@@ -21,7 +21,7 @@ from dpivot._kernels.matching import component_sizes
 from dpivot._relabel.by_parameters import messages
 from dpivot._relabel.by_parameters.assigning import ERROR_UNIT, SHARES, Assigner
 from dpivot._relabel.by_parameters.joint_fit import FINAL, JointFit
-from dpivot._relabel.by_parameters.search import SAMPLING, find_components, stated_rules
+from dpivot._relabel.by_parameters.search import SAMPLING, find_components, has_stated_components
 from dpivot._relabel.by_parameters.spare import LARGE_WEIGHT, in_use
 from dpivot._relabel.choice.refusal import NothingSwitches
 from dpivot._relabel.matching import every_draw
@@ -40,10 +40,7 @@ def relabel(problem: Problem, groups: int | str | None) -> Relabelling:
             raise NothingSwitches(problem)
         return every_draw(problem, repeated(np.zeros(1, np.int8), problem.draws), 1, messages.NEVER_SWITCHES)
     fit = found.grown(FINAL)
-    if (
-        not (found.shows_switching or stated_rules(mixture) or len(mixture.constraints) > len(mixture.turned))
-        and fit.search.sample.has_moves
-    ):
+    if not (found.shows_switching or has_stated_components(mixture)) and fit.search.sample.has_moves:
         raise NothingSwitches(problem)  # a dimension's name alone is no reason to sort
 
     weights, present = _weights(problem, fit), fit.fit.groups.present.max(axis=1)

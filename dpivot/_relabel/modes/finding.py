@@ -104,11 +104,15 @@ def _dropped_unless(is_main: np.ndarray, status: np.ndarray) -> np.ndarray:
     return np.where(is_main, status, int(Status.OTHER_LABELLING))
 
 
-def warned(problem: Problem, modes: Modes, pooled: RuleSearch, main: RuleSearch) -> Modes:
-    """With the warning. What fails the proof only with all chains together differs between the modes too."""
+def warned(problems: Sequence[Problem], modes: Modes, pooled: RuleSearch, main: RuleSearch) -> Modes:
+    """With the warning. What fails the proof only with all chains together differs between the modes too.
+
+    The labels are proved in one mode alone, so they are in doubt wherever the modes are mixed.
+    """
     if len(modes.groups) == 1:
         return modes
-    failing = [name for name in _failing(pooled) if main is pooled or name not in _failing(main)]
+    problem = problems[0]
+    failing = _failing(pooled) if main is pooled else _failing_if_pooled(pooled, main)
     modes = replace(
         modes, differing=tuple(dict.fromkeys([*modes.differing, *failing])), has_rules=main is not pooled
     )
@@ -123,11 +127,9 @@ def warned(problem: Problem, modes: Modes, pooled: RuleSearch, main: RuleSearch)
     moved = {name for each in main.decisions if each.candidate for name in each.subject.members}
     if pooled.sample.transformations and set(modes.differing) <= set(_failing(pooled)) - moved:
         text += f"\n{UNKNOWN_RULE}"
-    doubtful = [
-        *modes.differing,
-        *filter(None, [problem.mixture.drawn_from and problem.mixture.allocation_name]),
-    ]
-    return replace(modes, warning=RunWarning(text, tuple(doubtful) if modes.are_mixed else (), REASON))
+    labels = filter(None, (each.mixture.allocation_name for each in problems))
+    doubtful = tuple(dict.fromkeys([*modes.differing, *labels]))
+    return replace(modes, warning=RunWarning(text, doubtful if modes.are_mixed else (), REASON))
 
 
 def with_runs_matched(outcomes: Sequence[Outcome], modes: Modes) -> list[Outcome]:
@@ -243,6 +245,19 @@ def _labels(problem: Problem) -> Labels:
 
 def _failing(search: RuleSearch) -> list[str]:
     return [name for each in search.decisions if each.fault for name in each.subject.members]
+
+
+def _failing_if_pooled(pooled: RuleSearch, main: RuleSearch) -> list[str]:
+    """The variables that pass the proof in the main mode, and fail it when its rules act on all chains."""
+    return [
+        name
+        for each in main.decisions
+        if not each.fault
+        and pooled.prover.fault(
+            pooled.scores[each.subject.name], each.candidate, main.stated.covers(each.subject)
+        )
+        for name in each.subject.members
+    ]
 
 
 def _log_densities(problem: Problem, modes: Modes) -> list[str]:

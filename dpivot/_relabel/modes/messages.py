@@ -10,7 +10,7 @@ from dpivot._formatting import plain
 from dpivot._relabel.choice.fault_messages import HOW_TO_STATE, MOST_NAMES
 from dpivot._spelling import option
 
-REASON = "it differs between the modes"
+REASON = "it mixes draws from different modes"
 MOST_MODES = 12
 UNKNOWN_RULE = (
     "These variables were not relabelled, so they may instead switch in a way that dpivot does not know. "

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from dpivot import _margins as margins
-from dpivot._kernels.polar import polar_factors
+from dpivot._kernels.polar import best_orders, polar_factors
 
 # The draws on either side of a gap or a jump that it is compared with.
 NEIGHBOURS = 16
@@ -90,16 +90,20 @@ def turn(values: np.ndarray) -> bool:
 def is_oblique(matrices: np.ndarray, aligned: np.ndarray) -> bool:
     """Whether many draws are one rigid shape, turned far from every signed permutation.
 
-    Noise stretches a draw as much as it turns it. The shape is taken from other draws than it is tried on,
-    since matching makes even noise look like its mean.
+    Noise stretches a draw as much as it turns it, so the turn beyond the best signed permutation must do far
+    more. The shape is taken from other draws than it is tried on, since matching makes even noise look like
+    its mean.
     """
     mean, columns = aligned[::2].mean(axis=0), aligned.shape[2]
-    turns = polar_factors(matrices[1::2].swapaxes(1, 2) @ mean)
+    products = (matrices[1::2].swapaxes(1, 2) @ mean).astype(float)
+    turns = polar_factors(products)
     if (abs(turns).max(axis=2).min(axis=1) < margins.SAME_DIRECTION).mean() <= margins.SHARE_OF_ROWS:
         return False
     directions = np.linalg.svd(mean, full_matrices=False)[0]
     before, after = directions.T @ matrices[1::2], directions.T @ (matrices[1::2] @ turns)
-    turning = (spread(before) ** 2 - spread(after) ** 2) / (columns - 1)
+    order = best_orders(products)[:, None, :]
+    permuted = np.take_along_axis(before, order, 2) * np.sign(np.take_along_axis(products, order, 1))
+    turning = (spread(permuted) ** 2 - spread(after) ** 2) / (columns - 1)
     is_rigid = margins.GAP**2 * after.var(axis=0).sum(axis=1) < np.square(after.mean(axis=0)).sum(axis=1)
     is_shape = is_rigid[:2].all() or _lie_on_a_sphere(before[:, 0])
     return bool(is_shape and turning > margins.GAP**2 * spread(after) ** 2 / (columns + 1))
