@@ -28,13 +28,15 @@ dpivot_relabel <- function(fit, ..., store = NULL, command = "dpivot") {
     # The files that dpivot has written are about to be deleted, so its advice on them is left out.
     printed <- readLines(logs[1], encoding = "UTF-8")
     printed <- printed[!grepl(folder, printed, fixed = TRUE)]
-    if (length(printed)) message(paste(printed, collapse = "\n"))
-    said <- paste(readLines(logs[2], encoding = "UTF-8"), collapse = "\n")
+    said <- readLines(logs[2], encoding = "UTF-8")
+    said <- paste(said[!startsWith(said, "Compiling code")], collapse = "\n")  # that wait is over by now
     said <- gsub("dpivot relabel .*? -o .*?\\.zarr'?( --overwrite)?", "dpivot_relabel with", said, perl = TRUE)
     if (status != 0) stop(sub("^Error: ", "", said), call. = FALSE)
-    for (text in strsplit(said, "\n(?=Note: |Warning: )", perl = TRUE)[[1]]) {
-      if (startsWith(text, "Warning: ")) warning(sub("Warning: ", "", text), call. = FALSE) else message(text)
-    }
+    said <- strsplit(said, "\n(?=Note: |Warning: )", perl = TRUE)[[1]]
+    is_warning <- startsWith(said, "Warning: ")
+    # The notes come first, so that the verdict is the last thing printed.
+    if (length(shown <- c(said[!is_warning], printed))) message(paste(shown, collapse = "\n"))
+    for (text in said[is_warning]) warning(sub("Warning: ", "", text), call. = FALSE)
   }
 
   draws <- posterior::as_draws_df(if (inherits(fit, "stanfit")) as.array(fit) else fit)
