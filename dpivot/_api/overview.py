@@ -50,8 +50,11 @@ class Overview:
     def of_new_run(
         cls, inputs: Sequence[str], output: str, overwrite: bool, options: Mapping[str, Any]
     ) -> Overview:
-        """Relabel. The table is that of the run's checks, and has no ESS, which is slow."""
-        result = relabel(inputs, output, overwrite=overwrite, **options)
+        return cls.of_checks(relabel(inputs, output, overwrite=overwrite, **options))
+
+    @classmethod
+    def of_checks(cls, result: Result) -> Overview:
+        """The table is that of the run's checks, and has no ESS, which is slow."""
         checked = result._checks()
         return cls(result._record, checked.estimates, checked.diagnostics)
 

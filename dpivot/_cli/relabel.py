@@ -91,7 +91,7 @@ def demo(
     from dpivot._cli.demo import run_demo
 
     result, page = run_demo(terminal, output, overwrite)
-    overview = Overview.of(result)
+    overview = Overview.of_checks(result)
     estimates = overview.short_table(MOST_ROWS)
     _show(terminal, overview, estimates[estimates.index.str.startswith(("mu", "w"))])
     terminal.say(f"Wrote {output}. Open {os.path.abspath(page)} to see the traces before and after.")
