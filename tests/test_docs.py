@@ -4,6 +4,7 @@ With ``--refresh``, these tests rewrite what is out of date instead of failing.
 """
 
 import re
+import runpy
 import shutil
 from pathlib import Path
 
@@ -71,8 +72,7 @@ def test_the_guide_to_factor_models_holds_for_the_real_sampler(tmp_path):
 @pytest.mark.slow
 def test_the_guide_to_emcee_holds_for_the_real_sampler(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    names = {}
-    exec(next(BLOCK.finditer((DOCS / "guides" / "emcee.md").read_text("utf-8")))["code"], names)
+    names = runpy.run_path(str(PROJECT / "examples" / "emcee_peaks.py"))
     for given, burn_in in (("fit.h5", 50), (names["sampler"].get_chain(discard=50), 0)):
         draws = dpivot.relabel(given, burn_in=burn_in).posterior["p"].values
         peaks = draws[:, :9].mean(axis=0).reshape(3, 3)

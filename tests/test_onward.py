@@ -12,8 +12,8 @@ import pytest
 import xarray as xr
 
 import dpivot
-from tests.manual.blocks import BLOCK, run_page
-from tests.manual.fits import ORDERS, normal_mixture, write_fit
+from tests.manual.blocks import BLOCK
+from tests.manual.fits import ORDERS, brms, normal_mixture, write_fit
 from tests.programs import run_python, run_r
 
 PROJECT = Path(__file__).parents[1]
@@ -119,13 +119,11 @@ R_PAGES = {
         'fit <- cmdstanr::as_cmdstan_fit(files("stan"), check_diagnostics = FALSE)',
         f'{HAS_MEANS}; stopifnot(identical(names(draws), names(fit$draws(format = "df"))))',
     ),
-    "docs/guides/brms.md": (
+    "docs/guides/r.md": (
         "",
-        'check(draws, paste0("b_mu", 1:3, "_x"), -1:1); stopifnot(draws$b_mu1_x > 0.5)',
-    ),
-    "docs/guides/r-users.md": (
-        'fit <- rstan::read_stan_csv(files("stan"))',
-        f'{HAS_MEANS}; stopifnot(file.exists("fit.html"))',
+        f"""check(draws, paste0("b_mu", 1:3, "_x"), -1:1)
+        stopifnot(draws$b_mu1_x > 0.5, file.exists("fit.html"))
+        for (draws in list(relabelled, dpivot_relabel(rstan::read_stan_csv(files("stan"))))) {HAS_MEANS}""",
     ),
     "docs/inputs.md": ("", HAS_MEANS),
 }
@@ -138,7 +136,7 @@ stopifnot(is.character(said), !grepl(tempdir(), said, fixed = TRUE))
 
 
 def write_stan_files(folder, rng):
-    write_fit(Path("brms.md"), folder)
+    brms(folder, rng)
     of_brms = pd.read_csv(folder / "fit.csv").rename(columns=lambda name: name.replace("_x", ".1"))
     for chain, order in enumerate(ORDERS, 1):
         mixture = normal_mixture(rng, order)
@@ -174,10 +172,7 @@ def test_every_r_snippet_runs_on_the_fits_of_real_packages(tmp_path, monkeypatch
         shutil.copytree(command.parent, folder / ".venv" / "bin")
         script += [f"setwd({json.dumps(str(folder))})", before, *snippets[page], after]
 
-    # What the commands between the snippets write
-    monkeypatch.chdir(tmp_path / "brms")
-    shutil.copy(tmp_path / "fit.csv", ".")
-    run_page((PROJECT / "docs/guides/brms.md").read_text("utf-8"))
+    # What the commands before the snippets of inputs.md write
     write_fit(Path("pymc.md"), tmp_path)
     trace = xr.open_datatree(tmp_path / "fit.nc").load()
     trace["log_likelihood"] = xr.Dataset({"y": (("chain", "draw", "unit"), rng.normal(-1, 0.1, (4, 500, 5)))})

@@ -143,16 +143,14 @@ def never_switching(folder, rng):
 
 
 WRITERS = {
-    "troubleshooting.md": never_switching,
-    "stan.md": stan,
-    "brms.md": brms,
-    "pymc.md": pymc,
-    "hidden-markov.md": hidden_markov,
-    "emcee.md": emcee,
-    "factor-models.md": factor_model,
+    "diagnostics.md": [never_switching],
+    "stan.md": [stan, hidden_markov],
+    "pymc.md": [pymc],
+    "emcee.md": [emcee],
+    "factor-models.md": [factor_model],
 }
 
 
 def write_fit(page, folder):
-    if page.name in WRITERS:
-        WRITERS[page.name](folder, np.random.default_rng(1))
+    for write in WRITERS.get(page.name, ()):
+        write(folder, np.random.default_rng(1))

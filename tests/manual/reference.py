@@ -22,7 +22,7 @@ def commands():
     parts = [
         NOTICE,
         "# Commands",
-        "What `--help` prints. [The command line](../command-line.md) is the overview.",
+        "What `--help` prints. [Everyday use](../usage.md) is the overview.",
     ]
     parts.append(f"```text\n{_help()}\n```")
     first_shown_by = {}
@@ -43,7 +43,11 @@ def _help(*command):
 
 
 def api():
-    parts = [NOTICE, "# Python API", "Every public name. [Python](../python.md) is the overview."]
+    parts = [
+        NOTICE,
+        "# Python API",
+        "Every public name. [Everyday use](../usage.md#in-python) is the overview.",
+    ]
     names = [name for name in dpivot.__all__ if callable(getattr(dpivot, name))]
     objects = {f"dpivot.{name}": getattr(dpivot, name) for name in names}
     objects |= {f"dpivot.plots.{name}": getattr(dpivot.plots, name) for name in dpivot.plots.__all__}
