@@ -7,10 +7,10 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 
 from dpivot._errors import InputError
-from dpivot._readers.text.cells import as_number, is_blank, is_comment, split
+from dpivot._readers.text.cells import as_number, is_blank, is_comment, lines_of, split
 from dpivot._readers.text.header import read_top
 from dpivot._readers.text.spool import no_room
-from dpivot._readers.text.stream import blocks
+from dpivot._readers.text.stream import blocks, from_line, whole
 from dpivot._storage.location import Location
 
 _BAND_CELLS = 1 << 20
@@ -37,28 +37,19 @@ def _rows(source: Location, encoding: str | None) -> Iterator[list[bytes]]:
     """The cells of each row. A header of words only names the draws, and is passed over."""
     with closing(blocks(source, encoding)) as stream:
         top = read_top(stream, str(source))
-    separator, width, above = top.dialect.separator, len(top.sample[0]), list[bytes]()
-    has_begun = False
+    separator, names = top.dialect.separator, top.unit_names or top.dialect.names
+    if names[0] and as_number(names[-1].encode()):  # such as iteration,1,2,3
+        yield [_quoted(name.encode()) for name in names]
     with closing(blocks(source, encoding)) as stream:
-        for block in stream:
-            if block.cut:
-                raise InputError(f"{source} breaks off on line {block.line:,}. Copy or write it again.")
-            for number, line in enumerate(block.text.split(b"\n")[:-1], block.line):
+        for block in from_line(stream, top.first_line):
+            for number, line in lines_of(whole(block, source)):
                 if is_blank(line) or is_comment(line):
                     continue
-                cells = split(line, separator)
-                has_begun = has_begun or cells == top.sample[0]
-                if not has_begun and (top.named or len(cells) == width or not as_number(cells[-1])):
-                    above = cells
-                    continue
-                if len(cells) != width:
+                if len(cells := split(line, separator)) != len(names) or b"\n" in line:
                     raise InputError(
-                        f"{source}, line {number:,} has {len(cells):,} values, but others have {width:,}. "
-                        "Give every row a value for each draw."
+                        f"{source}, line {number:,} has {len(cells):,} values, but others have "
+                        f"{len(names):,}. Give every row a value for each draw."
                     )
-                if len(above) == width and above[0].strip() and as_number(above[-1]):
-                    yield list(map(_quoted, above))  # such as iteration,1,2,3
-                above = []
                 yield list(map(_quoted, cells)) if b"\t" in line or b'"' in line else cells
 
 

@@ -79,6 +79,16 @@ def test_row_numbers_of_a_matrix_without_header_are_no_unit(tmp_path):
     assert_values(reading.traces[0], {"z": [[1, 2, 2]] * 8})
 
 
+def test_row_names_without_a_header_shift_no_column_where_lines_end_in_a_separator(tmp_path):
+    reading = read_one(tmp_path, "z[1];z[2];\n" + "".join(f"{row};1;2;\n" for row in range(1, 9)))
+    assert_values(reading.traces[0], {"z": [[1, 2]] * 8})
+
+
+def test_a_quoted_cell_of_text_may_hold_a_line_break(tmp_path):
+    reading = read_one(tmp_path, 'z[1],remark,z[2]\n1,"two\nlines",2\n2,5" disk,1\n')
+    assert_values(reading.traces[0], {"z": [[1, 2], [2, 1]]})
+
+
 def test_row_names_that_were_saved_twice_are_no_variable(tmp_path):
     reading = read_one(tmp_path, '"","X","z.1."\n' + "".join(f'"{row}",{row},2\n' for row in range(1, 9)))
     assert_values(reading.traces[0], {"z": [[2]] * 8})
@@ -216,7 +226,7 @@ def test_incomplete_rows_are_refused_or_left_out(tmp_path, text, line, draws):
         (CLEAN.replace("2.5", "#DIV/0!"), r"line 3, column mu\[1\]"),
         ("a;z[1]\n1.234;1\n0,5;2\n", "line 2 and a comma in one on line 3"),
         (CLEAN + CLEAN, "line 5 repeats the header"),
-        (CLEAN.replace("]\n", "]\ncm,cm,-,-\n"), "line 2 stands between the header and the numbers"),
+        (CLEAN.replace("]\n", "]\ncm,cm,-,-\n"), r"line 2, column mu\[1\]: 'cm' is not a number"),
         (CLEAN.replace("mu[1],", ""), "3 names, but the rows below it have 4"),
         (CLEAN.replace("mu[2]", ""), "column 2, which has no name"),
         (CLEAN.replace("mu[2]", "mu[1]"), r"two columns for mu\[1\]"),

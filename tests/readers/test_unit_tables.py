@@ -5,7 +5,8 @@ import pytest
 
 from dpivot._errors import InputError
 from dpivot._options import ReadOptions
-from dpivot._readers.text.units import columns, read_data_table, read_label_table
+from dpivot._readers.text import stream
+from dpivot._readers.text.units import read_data_table, read_label_table
 from dpivot._storage.location import Location
 
 Y = [-4.646, 0.096, 5.349, -5.141, 0.522, 5.384]
@@ -60,9 +61,9 @@ def labels(folder, text, units=6, **given):
     ],
     ids=range(22),
 )
-@pytest.mark.parametrize("batch", [4, 1000])
-def test_respellings_of_the_data(tmp_path, monkeypatch, text, name, batch):
-    monkeypatch.setattr(columns, "_BATCH_CELLS", batch)
+@pytest.mark.parametrize("block", [16, 1000])
+def test_respellings_of_the_data(tmp_path, monkeypatch, text, name, block):
+    monkeypatch.setattr(stream, "BLOCK_BYTES", block)
     result = data(tmp_path, text)
     assert result.values.tolist() == [[value] for value in Y]
     assert result.names == [name]
@@ -77,7 +78,7 @@ def test_respellings_of_the_data(tmp_path, monkeypatch, text, name, batch):
         (table("", "f{n},{}", ["#VALUE!", *Y]), "line 1, column 2"),
         (table("", "{}", ["about 4.5", *Y]), "line 1, column 1"),
         (table("", "{n},{},1.5", ["unknown", *Y]), "line 1, column 2"),
-        (table("y", "{}", [*Y, '""', 1.5]), "line 8, column y has no value"),
+        (table("y", "{}", [*Y, '""', 1.5]), "line 8 has no value"),
         (table("y", "{}", [*Y, "NA"]), "line 8, column y has no value"),
         (table("y", "{}", [*Y, "", 1.5]), "line 8 is empty"),
         (table("", "{}", ["", *Y]), "line 1 is empty"),

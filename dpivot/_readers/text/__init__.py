@@ -1,8 +1,9 @@
 """Chains in text files.
 
-A file passes through `stream` (bytes to lines), `header` (the dialect), `cells` (lines to numbers), `names`
-and `layout` (columns to variables) and `chains` (rows to traces) into `spool`, a temporary store. `files`
-decides which form the inputs have. The package `units` reads tables that have a row for each unit.
+Every table passes through `stream` (bytes to lines), `separator` and `header` (its dialect) and `cells`
+(lines to numbers). A table of draws goes on through `columns`, `names` and `layout` (columns to variables)
+and `chains` (rows to traces) into `spool`, a temporary store. One with a row for each unit goes to `units`.
+`files` decides which form the inputs have.
 """
 
 from dpivot._readers.text.files import read_text

@@ -7,10 +7,10 @@ which also finds the place of a fault.
 from __future__ import annotations
 
 import re
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
 import numpy as np
@@ -34,6 +34,10 @@ _NUMBER = re.compile(
 )
 # A spreadsheet's error value at the start of a row must not hide that row. sep=; is meant for Excel.
 _COMMENT = re.compile(rb'\s*(?:"?#(?!N/A|DIV/0!|VALUE!|NUM!|REF!|NAME\?|NULL!)|```|sep=.$)')
+_OPEN_QUOTE = re.compile(rb'(?:^|[,;|\t ])"(?:[^"]++|"")*+\Z')
+_MOST_LINES_IN_A_CELL = 20
+_LABEL = re.compile(rb"[A-Za-z\x80-\xff][^,;|\t]*")
+_FEWEST_LABELS, _JUDGED_CELLS = 6, 1000
 
 
 @dataclass(frozen=True)
@@ -58,6 +62,7 @@ class Rows:
     lines: np.ndarray
     words: dict[int, list[str]] = field(default_factory=dict)
     comments: list[tuple[int, bytes]] = field(default_factory=list)
+    blanks: list[tuple[int, bytes]] = field(default_factory=list)
     broken: list[tuple[int, str]] = field(default_factory=list)
     marks: dict[bytes, int] = field(default_factory=dict)
     open_end: bool = False
@@ -88,6 +93,38 @@ def number_in(cell: str) -> float | None:
     return float(plain.replace(b",", b".")) if plain and b"nan" not in plain else float("nan")
 
 
+def counts(cells: list[bytes]) -> bool:
+    """Whether the cells are 0, 1, 2, ... or 1, 2, 3, ..."""
+    start = 0 if cells and cells[0].strip() == b"0" else 1
+    return all(cell.strip() == b"%d" % number for number, cell in enumerate(cells, start))
+
+
+def are_labels(cells: list[bytes]) -> bool:
+    """Whether a row has many words, and few different ones."""
+    uses = Counter(cell.strip() for cell in cells[:_JUDGED_CELLS] + cells[_JUDGED_CELLS:][-_JUDGED_CELLS:])
+    words = [count for cell, count in uses.items() if _LABEL.fullmatch(cell) and as_number(cell) is None]
+    return sum(words) >= _FEWEST_LABELS and 3 * len(words) <= 2 * sum(words)
+
+
+def lines_of(block: Block) -> Iterator[tuple[int, bytes]]:
+    """Each line with its number. One that ends within quotes goes on to the line that closes them."""
+    lines, at = block.text.split(b"\n")[:-1], 0
+    while at < len(lines):
+        end = at + 1
+        if _opens_quote(lines[at]):
+            ends = range(at + 2, min(len(lines), at + _MOST_LINES_IN_A_CELL) + 1)
+            end = next((each for each in ends if not _opens_quote(b"\n".join(lines[at:each]))), end)
+        yield block.line + at, b"\n".join(lines[at:end])
+        at = end
+
+
+def _opens_quote(line: bytes) -> bool:
+    """A quote within a cell, as in ``5" disk``, opens nothing."""
+    return (
+        b'"' in line and line.count(b'"') % 2 == 1 and not is_comment(line) and bool(_OPEN_QUOTE.search(line))
+    )
+
+
 def split(line: bytes, separator: bytes) -> list[bytes]:
     """The cells of a line. A separator inside quotes, or inside the brackets of a name, does not count."""
     parts = line.split() if separator == SPACES else line.split(separator)
@@ -99,7 +136,8 @@ def split(line: bytes, separator: bytes) -> list[bytes]:
     cells: list[bytes] = []
     start, quotes, depth = 0, 0, 0
     for end, part in enumerate(parts[:last], 1):
-        quotes += part.count(b'"')
+        if quotes or (end == start + 1 and part.lstrip().startswith(b'"')):
+            quotes += part.count(b'"')
         depth += part.count(b"[") - part.count(b"]")
         if quotes % 2 == 0 and (depth <= 0 or quotes):
             cell = separator.join(parts[start:end]).strip()
@@ -111,7 +149,7 @@ def split(line: bytes, separator: bytes) -> list[bytes]:
 def parse(blocks: Iterable[Block], dialect: Dialect, source: str) -> Iterator[Rows]:
     """The rows of each block, in order. A few blocks are converted at once."""
     marks: dict[bytes, int] = {}
-    for rows in _in_threads(blocks, dialect, source):
+    for rows in _in_threads(with_whole_cells(blocks) if dialect.words else blocks, dialect, source):
         marks = rows.marks | marks
         if len(marks) > 1:
             raise InputError(
@@ -120,6 +158,24 @@ def parse(blocks: Iterable[Block], dialect: Dialect, source: str) -> Iterator[Ro
                 "grouping of digits."
             )
         yield rows
+
+
+def with_whole_cells(blocks: Iterable[Block]) -> Iterator[Block]:
+    """A block that ends within a quoted cell hands that cell's row to the next block."""
+    held: Block | None = None
+    for block in blocks:
+        if held:
+            block, held = replace(block, text=held.text + block.text, line=held.line), None
+        start = block.text.rfind(b"\n", 0, max(0, block.text.rfind(b'"'))) + 1
+        if block.text.count(b"\n", start) < _MOST_LINES_IN_A_CELL and _opens_quote(block.text[start:]):
+            held = replace(
+                block, text=block.text[start:], line=block.line + block.text.count(b"\n", 0, start)
+            )
+            block = replace(block, text=block.text[:start])
+        if block.text:
+            yield block
+    if held:
+        yield held
 
 
 def _in_threads(blocks: Iterable[Block], dialect: Dialect, source: str) -> Iterator[Rows]:
@@ -176,11 +232,14 @@ def _rows_with_words(block: Block, dialect: Dialect) -> Rows | None:
     width, count = len(dialect.names), block.text.count(b"\n")
     if width > NARROW or dialect.separator == SPACES or (dialect.header and dialect.header in block.text):
         return None
+    if block.text.count(b'"') % 2 or b' "' in block.text:  # Arrow takes neither for a quoted cell
+        return None
     columns = read_columns(block.text, dialect.separator.decode(), width, dialect.words)
     if columns is None or len(columns[0]) != count:  # blank lines would upset the numbers of the lines
         return None
     values, words = columns
-    if np.isnan(values).all(axis=1).any():  # perhaps a row of bare separators
+    filled = [np.array([bool(word.strip()) for word in distinct])[at] for distinct, at in words.values()]
+    if (np.isnan(values).all(axis=1) & ~np.any(filled, axis=0)).any():  # perhaps a row of bare separators
         return None
     marks = {b".": block.line} if (values > np.floor(values)).any() else {}
     texts = {}
@@ -213,8 +272,9 @@ def _line_by_line(block: Block, dialect: Dialect, source: str) -> Rows:
         rows.broken.append((block.line, "is where the file breaks off"))
         return rows
     lines, cells = [], []
-    for number, line in enumerate(block.text.split(b"\n"), block.line):
+    for number, line in lines_of(block):
         if is_blank(line):
+            rows.blanks.append((number, line))
             continue
         if is_comment(line):
             rows.comments.append((number, line))
@@ -222,10 +282,14 @@ def _line_by_line(block: Block, dialect: Dialect, source: str) -> Rows:
         if line == dialect.header:
             raise InputError(
                 f"{source}, line {number:,} repeats the header, as when files were joined. "
-                "Give the files one by one: dpivot takes several."
+                "Remove that line, or give each chain in a file of its own."
             )
         row = split(line, dialect.separator)
-        if len(row) != width:
+        if len(row) > width and is_blank(b"".join(row[width:])):
+            del row[width:]
+        if _opens_quote(line) or (b"\n" in line and _hides_rows(row, dialect)):
+            rows.broken.append((number, "opens a quote and does not close it"))
+        elif len(row) != width:
             rows.broken.append((number, f"has {len(row):,} values where {width:,} are expected"))
         elif block.open_end and _ends_early(row[-1], dialect):
             rows.broken.append((number, "ends before its last value does"))
@@ -248,6 +312,15 @@ def _line_by_line(block: Block, dialect: Dialect, source: str) -> Rows:
     rows.values, rows.lines = numbers.reshape(-1, width), np.array(lines, np.int64)
     rows.open_end = block.open_end and bool(lines)
     return rows
+
+
+def _hides_rows(row: list[bytes], dialect: Dialect) -> bool:
+    """A cell of text may hold a line break, but not what looks like further rows."""
+    broken = {column: cell for column, cell in enumerate(row) if b"\n" in cell}
+    inner = [line.split(dialect.separator) for cell in broken.values() for line in cell.split(b"\n")]
+    return not broken.keys() <= set(dialect.words) or any(
+        len(cells) >= len(row) and any(map(as_number, cells)) for cells in inner
+    )
 
 
 def _common_numbers(rows: list[bytes], count: int) -> np.ndarray | None:

@@ -11,9 +11,9 @@ from pandas.api.types import is_complex_dtype, is_numeric_dtype
 
 from dpivot._errors import InputError
 from dpivot._options import ReadOptions
-from dpivot._readers.text.cells import Rows, number_in
+from dpivot._readers.text.cells import Dialect, Rows, number_in
 from dpivot._readers.text.chains import bookkeeping
-from dpivot._readers.text.header import top_of_cells
+from dpivot._readers.text.header import Top, are_identifiers, counts_columns, given_name
 from dpivot._readers.text.rows import TableRows
 
 _BLOCK_CELLS = 1 << 20
@@ -35,7 +35,7 @@ class Frame(TableRows):
         head = frame.head(int(np.clip(_SAMPLED_CELLS // frame.shape[1], *_SAMPLED_ROWS)))
         cells = [[text.encode() for text in _texts(row)] for row in head.to_numpy(object)]
         names = [str(name).strip() for name in frame.columns] if has_names else None
-        super().__init__(top_of_cells(names, cells, title), title, options)
+        super().__init__(_top(names, cells, title), title, options)
 
     def _complete_rows(self) -> Iterator[Rows]:
         self.notes, words = list(self.top.notes), self.top.dialect.words
@@ -62,6 +62,19 @@ class Frame(TableRows):
                 f"{texts[row][:40]!r} is not a number. Put one there, or NaN if it is missing."
             )
         return numbers
+
+
+def _top(names: list[str] | None, rows: list[list[bytes]], title: str) -> Top:
+    """Ids of the units may be the names of the columns. Without names, they may be the first row."""
+    first, below = (rows[0], rows[1:]) if names is None else ([name.encode() for name in names], rows)
+    only_counts = counts_columns(first, below)
+    ids = [cell.decode() for cell in first] if not only_counts and are_identifiers(first, below) else []
+    if names and not ids:
+        return Top(Dialect(b",", list(map(given_name, names))), True, 1, rows, [], [])
+    unnamed = Dialect(b",", [""] * len(first))
+    if names is None and (only_counts or ids):
+        return Top(unnamed, False, 2, below, [f"{title}: row 1 names the columns, and is no draw."], ids)
+    return Top(unnamed, False, 1, rows, [], ids)
 
 
 def _texts(values: np.ndarray) -> list[str]:

@@ -1,151 +1,122 @@
-"""The top of a table: its separator, its header, and where its rows begin."""
+"""The top of any table, of draws or of units: which lines are titles, and whether the next is a header.
+
+A row that is lost shifts every unit after it. So a line that could be a row with a bad value counts as a
+row, and is refused with its place when it is parsed.
+"""
 
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from itertools import pairwise, takewhile
+from dataclasses import dataclass, field
 
-from dpivot._errors import InputError
-from dpivot._readers.text.cells import SPACES, Dialect, as_number, is_blank, is_comment, split
+from dpivot._errors import InputError, listing
+from dpivot._readers.text.cells import (
+    Dialect,
+    are_labels,
+    as_number,
+    counts,
+    is_blank,
+    is_comment,
+    lines_of,
+    number_in,
+    split,
+    with_whole_cells,
+)
+from dpivot._readers.text.separator import Holds, find_separator
 from dpivot._readers.text.stream import Block, decode, is_utf8
 
 MOST_COLUMNS = 5_000_000
 # The sample that the dialect is judged from: so many lines, or fewer where they are long.
 _SAMPLE_LINES, _FEWEST_LINES, _SAMPLE_BYTES = 100, 8, 1 << 18
-_MOST_COMMENTS = 1000
+_MOST_COMMENTS, _MOST_TITLES = 1000, 20
 _JUDGED_CELLS = 64
-_FEWEST_LABELS, _JUDGED_BYTES = 6, 4000
-# What row names are called once R or pandas has read them as a column and written them again.
-_ROW_NUMBERS = {"X", "index", "id", "ID", "row", "rowname", "rn"}
-_LABEL = re.compile(rb"[A-Za-z\x80-\xff][^,;|\t]*")
-_SEPARATORS = (b",", b"\t", b";", b"|", SPACES)
+# A spreadsheet's error, or a decimal number with something beside it: a bad value, and no name.
+_BAD_VALUE = re.compile(r"#[A-Z/0]+[!?]|Err:\d+|(.*[\s(<>~=$€£])?[-+\u2212]?\d+[.,]\d+.*")
+
+Cells = list[bytes]
 
 
 @dataclass(frozen=True)
 class Top:
     """The rows begin on `first_line`, and `sample` has the cells of the first of them.
 
-    `named` is False for a table with no header. The name of a column of row names, or of an empty column, is
-    empty in the `dialect`; `counters` has the header's name of a column that only seems to count the rows.
-    `unit_names` come from a first line of ids. The columns `text_labels` hold labels like "Cluster 2".
+    `named` is False for a table with no header. A column without a name has an empty one in the `dialect`.
+    `unit_names` come from a first line of ids. `columns.with_roles` adds the last two fields.
     """
 
     dialect: Dialect
     named: bool
     first_line: int
-    sample: list[list[bytes]]
-    comments: list[tuple[int, bytes]]
+    sample: list[Cells]
     notes: list[str]
-    counters: dict[int, str]
     unit_names: list[str]
-    text_labels: tuple[int, ...]
+    comments: list[tuple[int, bytes]] = field(default_factory=list)
+    counters: dict[int, str] = field(default_factory=dict)
+    text_labels: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True)
 class _Line:
-    """Of the first cells of a line, `numbers` are values and `words` are other text."""
+    """Of the first cells of a line, `numbers` are values, or labels in words, and `words` are other text."""
 
     number: int
     text: bytes
-    cells: list[bytes]
+    cells: Cells
     numbers: int
     words: int
 
+    @classmethod
+    def of(cls, number: int, text: bytes, separator: bytes) -> _Line:
+        cells = split(text, separator)
+        filled = [cell for cell in cells[:_JUDGED_CELLS] if cell.strip()]
+        words = sum(as_number(cell) is None for cell in filled)
+        words = 0 if words and are_labels(cells) else words
+        return cls(number, text, cells, len(filled) - words, words)
 
-def read_top(blocks: Iterator[Block], source: str) -> Top:
+
+def read_top(blocks: Iterator[Block], source: str, holds: Holds = "draws") -> Top:
     texts, comments = _sample(blocks)
     if not texts:
         raise InputError(f"{source} is empty. Check that the program that wrote it ran to its end.")
-    separator, has_text_labels = _separator([text for _, text in texts])
+    separator = find_separator([text for _, text in texts], source, holds)
     for _, text in texts:
         if text.count(separator) > MOST_COLUMNS and len(split(text, separator)) > MOST_COLUMNS:
             raise InputError(
                 f"{source} has more than the limit of {MOST_COLUMNS:,} columns. Save it as Zarr, netCDF or "
                 ".npy."
             )
-    lines = [_judge(number, text, separator, has_text_labels) for number, text in texts]
-    first, width = _first_row(lines, source)
-    rows = [line.cells for line in lines[first:] if len(line.cells) == width]
-    header = _header_above(lines[:first], width, source)
-    notes, unit_names = [], []
-    if header is None and _counts_columns(lines[first].cells, rows[1:]):
-        header, first, rows = lines[first], first + 1, rows[1:]
-        notes.append(f"{source}: line {header.number} numbers the columns and is taken for the header.")
-    elif header is None and _are_identifiers(lines[first].cells, rows[1:]):
-        notes.append(f"{source}: line {lines[first].number} names the units, and is no draw.")
-        unit_names = [cell.strip().decode() for cell in lines[first].cells]
-        first, rows = first + 1, rows[1:]
-    first_line = lines[first].number
-    comments = [comment for comment in comments if comment[0] < first_line]
-    if header is None and comments and b"#" in comments[-1][1]:  # numpy.savetxt writes a header so
-        line = _judge(comments[-1][0], comments[-1][1].lstrip(b"# "), separator)
-        header = line if len(line.cells) == width and line.words > line.numbers else None
-    names = _names(header, rows, source) if header else None
+    lines = [_Line.of(number, text, separator) for number, text in texts]
+    width, notes, unit_names = _width(lines), [], []
+    if titles := _count_titles(lines, width, holds):
+        left_out = listing(line.number for line in lines[:titles])
+        notes.append(f"{source}: a title above the table is left out, on line {left_out}.")
+    first, rows = lines[titles], _full(lines[titles + 1 :], width)
+    comments = [comment for comment in comments if comment[0] < (lines[titles + 1 :] or [first])[0].number]
+    header, first_line = None, first.number + 1
+    if counts_columns(first.cells, rows):
+        header = first
+        notes.append(f"{source}: line {first.number} numbers the columns, and is taken for the header.")
+    elif _is_header(first.cells, rows):
+        header = first
+    elif are_identifiers(first.cells, rows):
+        notes.append(f"{source}: line {first.number} names the units, and is no draw.")
+        unit_names = [cell.strip().decode() for cell in first.cells]
+    else:
+        comments = [comment for comment in comments if comment[0] < first.number]
+        # Without a header, a blank first line may be a unit whose value is missing.
+        rows, first_line = _full(lines[titles:], width), first.number if titles or comments else 1
+        if comments and b"#" in comments[-1][1]:  # numpy.savetxt writes a header so
+            line = _Line.of(comments[-1][0], comments[-1][1].lstrip(b"# "), separator)
+            header = line if len(line.cells) == width and _is_header(line.cells, rows) else None
     if header and not is_utf8(header.text):
         notes.append(f"{source}: the names are read as Windows-1252. If they look wrong, add `--encoding`.")
-    top = _top(names, rows, has_text_labels, unit_names, source, notes)
-    dialect = replace(
-        top.dialect, separator=separator, header=header.text if header and header.words else None
-    )
-    return replace(top, dialect=dialect, first_line=first_line, comments=comments)
-
-
-def top_of_cells(names: list[str] | None, rows: list[list[bytes]], source: str) -> Top:
-    """Of a table in memory, whose header and first rows are known."""
-    first, below = (rows[0], rows[1:]) if names is None else ([name.encode() for name in names], rows)
-    only_counts = _counts_columns(first, below)
-    unit_names = (
-        [cell.decode() for cell in first] if not only_counts and _are_identifiers(first, below) else []
-    )
-    has_text_labels = all(map(_are_labels, rows[-2:]))
-    if names is None and (only_counts or unit_names):
-        notes = [f"{source}: row 1 names the columns, and is no draw."]
-        return replace(_top(None, below, has_text_labels, unit_names, source, notes), first_line=2)
-    return _top(None if unit_names else names, rows, has_text_labels, unit_names, source, [])
-
-
-def _top(
-    header: list[str] | None,
-    rows: list[list[bytes]],
-    has_text_labels: bool,
-    unit_names: list[str],
-    source: str,
-    notes: list[str],
-) -> Top:
-    """What each column holds."""
-    text_labels = _text_labels(rows) if has_text_labels else ()
-    names = list(map(given_name, header)) if header else _positions(rows, text_labels, source, notes)
-    counters = _counters(names, rows)
-    names = ["" if column in counters else name for column, name in enumerate(names)]
-    words = tuple(sorted({*_word_columns(names, rows), *text_labels}))
-    return Top(
-        Dialect(b",", names, words), bool(header), 1, rows, [], notes, counters, unit_names, text_labels
-    )
-
-
-def given_name(name: str) -> str:
-    """Empty for what pandas and readr call a column that had no name."""
-    return "" if re.fullmatch(r"Unnamed: \d+|\.\.\.\d+", name) else name
-
-
-def _header_above(lines: list[_Line], width: int, source: str) -> _Line | None:
-    """The last of the lines above the rows, unless it is a title."""
-    if not lines or _is_title(lines[-1], width):
-        return None
-    if (
-        len(lines) > 1
-        and _repeats(lines[-1].cells)
-        and not _repeats(lines[-2].cells)
-        and not _is_title(lines[-2], width)
-    ):
-        raise InputError(
-            f"{source}, line {lines[-1].number:,} stands between the header and the numbers, and is neither. "
-            "Remove that line."
-        )
-    return lines[-1]
+    may_part_decimals = holds == "data" and separator == b"," and not lines[-1].text.startswith(b'"')
+    names = _names(header, rows, source, may_part_decimals) if header else [""] * width
+    dialect = Dialect(separator, names, header=header.text if header and header.words else None)
+    return Top(dialect, header is not None, first_line, rows, notes, unit_names, comments)
 
 
 def _sample(blocks: Iterator[Block]) -> tuple[list[tuple[int, bytes]], list[tuple[int, bytes]]]:
@@ -153,9 +124,9 @@ def _sample(blocks: Iterator[Block]) -> tuple[list[tuple[int, bytes]], list[tupl
     texts: list[tuple[int, bytes]] = []
     comments: list[tuple[int, bytes]] = []
     size = 0
-    for block in blocks:
-        for number, match in enumerate(re.finditer(rb"(.*)\n", block.text), block.line):
-            if is_comment(text := match[1]):
+    for block in with_whole_cells(blocks):
+        for number, text in lines_of(block):
+            if is_comment(text):
                 if len(comments) < _MOST_COMMENTS:
                     comments.append((number, text))
             elif not is_blank(text):
@@ -166,213 +137,162 @@ def _sample(blocks: Iterator[Block]) -> tuple[list[tuple[int, bytes]], list[tupl
     return texts, comments
 
 
-def _judge(number: int, text: bytes, separator: bytes, has_text_labels: bool = False) -> _Line:
-    cells = split(text, separator)
-    filled = [cell for cell in cells[:_JUDGED_CELLS] if cell.strip()]
-    words = [cell for cell in filled if as_number(cell) is None]
-    if has_text_labels and _are_labels(cells):
-        words = []
-    return _Line(number, text, cells, len(filled) - len(words), len(words))
+def _width(lines: list[_Line]) -> int:
+    """The usual number of cells, from the first line that is mostly numbers."""
+    first = next((at for at, line in enumerate(lines) if line.numbers > line.words), 0)
+    widths = Counter(len(line.cells) for line in lines[first:])
+    return max(widths, key=lambda width: (widths[width], width))
 
 
-def _are_labels(cells: list[bytes]) -> bool:
-    """Whether a line has many words, and few different ones."""
-    counts = Counter(cell.strip() for cell in cells)
-    words = [count for cell, count in counts.items() if _LABEL.fullmatch(cell) and as_number(cell) is None]
-    return sum(words) >= _FEWEST_LABELS and 3 * len(words) <= 2 * sum(words)
+def _full(lines: list[_Line], width: int) -> list[Cells]:
+    return [line.cells for line in lines if len(line.cells) == width]
 
 
-def _text_labels(rows: list[list[bytes]]) -> tuple[int, ...]:
-    """The columns whose words occur in other columns too."""
-    words = [{cell.strip() for cell in column if not as_number(cell)} for column in zip(*rows, strict=True)]
-    has_numbers = [any(map(as_number, column)) for column in zip(*rows, strict=True)]
-    uses = Counter(word for column in words for word in column)
-    shared = [any(uses[word] > 1 for word in column) for column in words]
-    return tuple(column for column in range(len(words)) if shared[column] and not has_numbers[column])
+def _count_titles(lines: list[_Line], width: int, holds: Holds) -> int:
+    """Titles stand above a blank line and the header, or are too unlike the table to be a part of it."""
+    for count in range(min(_MOST_TITLES, len(lines) // 2), 0, -1):
+        if lines[count].number > lines[count - 1].number + 1:
+            above, cells, rows = (
+                _full(lines[:count], width),
+                lines[count].cells,
+                _full(lines[count + 1 :], width),
+            )
+            is_new = rows and not _numeric_columns(rows) and not set().union(*rows) & set(filter(None, cells))
+            if (_is_header(cells, rows) or (is_new and not are_labels(cells))) and not any(
+                _is_header(each, above[at + 1 :]) for at, each in enumerate(above)
+            ):
+                return count
+    if holds == "draws":
+        return _count_above_header(lines, width)
+    # Any other line could be a unit with bad values.
+    count = 0
+    while count < len(lines) - 2 and lines[-1].numbers + lines[-1].words > 1:
+        line, following = lines[count : count + 2]
+        is_lone = (line.numbers, line.words) == (0, 1) and line.cells[0].strip()
+        if not is_lone or (len(line.cells) >= width - 1 and following.numbers):
+            break
+        count += 1
+    return count
 
 
-def _separator(texts: list[bytes]) -> tuple[bytes, bool]:
-    """The one that turns most of the last lines into values, and whether some of those are labels in words.
-
-    The last lines lie below any title.
-    """
-    last = texts[-5:]
-    for separator in _SEPARATORS:
-        # Names with spaces in them, between other separators, are no labels.
-        is_inner = separator == SPACES and any(other in last[-1] for other in (b",", b";", b"|"))
-        if not is_inner and all(_are_labels(split(text[:_JUDGED_BYTES], separator)) for text in last[-2:]):
-            return separator, True
-
-    def score(separator: bytes) -> tuple[int, int]:
-        lines = [_judge(0, text[:1000], separator) for text in last]
-        lines = [line for line in lines if line.numbers]
-        covered = sum(
-            len(cell.strip()) + 1 for line in lines for cell in line.cells if as_number(cell) is not None
-        )
-        whole = sum(not line.words for line in lines)
-        return whole, covered if not whole else sum(len(line.cells) for line in lines)
-
-    best, tabs = max(_SEPARATORS, key=score), {text.count(b"\t") for text in last}
-    if best == b"," and _is_one_column_with_commas(texts):
-        return b";", False
-    if best == SPACES and all(map(_has_spaces_within_cells, last)) and len(tabs) == 1:
-        return b"\t", False
-    if best == b"\t" and len({len(text.split()) for text in last}) < len(tabs):
-        return SPACES, False  # columns lined up with runs of tabs
-    return best, False
-
-
-def _has_spaces_within_cells(text: bytes) -> bool:
-    """Whether tabs part the cells, and spaces only the words of a cell like "Cluster 2"."""
-    spaced = [cell.split() for cell in text[:_JUDGED_BYTES].split(b"\t") if b" " in cell.strip()]
-    return b"\t" in text and bool(spaced) and all(as_number(words[0]) is None for words in spaced)
-
-
-def _is_one_column_with_commas(texts: list[bytes]) -> bool:
-    """One name above lines like ``2,5``: decimal commas, unless the first parts count the rows."""
-    rows = list(takewhile(lambda text: b'"' not in text and as_number(text) is not None, texts[::-1]))[::-1]
-    if not 0 < len(rows) < len(texts) or b"," in texts[-len(rows) - 1]:
-        return False
-    return not _counts([row.split(b",")[0] for row in rows])
-
-
-def _first_row(lines: list[_Line], source: str) -> tuple[int, int]:
-    """The position of the first row of numbers, and the usual number of cells in a row."""
-    usual_words = min((line.words for line in lines[-5:] if line.numbers), default=0)
-    is_row = [line.numbers > 0 and (line.words <= usual_words or line.numbers > line.words) for line in lines]
-    widths = Counter(len(line.cells) for line, row in zip(lines, is_row, strict=True) if row)
-    if not widths:
-        raise InputError(
-            f"{source} has no row of numbers; line {lines[-1].number:,} reads "
-            f"{decode(lines[-1].text[:60])!r}. Give a table with numbers below its header."
-        )
-    width = max(widths, key=lambda width: (widths[width], width))
-    first = next(at for at, line in enumerate(lines) if is_row[at] and len(line.cells) == width)
+def _count_above_header(lines: list[_Line], width: int) -> int:
+    """The header is the last line above the rows, unless it has far too few names."""
+    usual_words = min((line.words for line in lines[-5:] if len(line.cells) == width), default=0)
+    is_row = [(line.numbers and line.words <= usual_words) or line.numbers > line.words for line in lines]
+    first = next((at for at, line in enumerate(lines) if is_row[at] and len(line.cells) == width), 0)
     while first and is_row[first - 1]:  # ragged rows are reported, never skipped as a title
         first -= 1
-    if first > 1:
-        # A line between the header and the rows that has numbers is a row with a word in it.
-        header, line = lines[first - 2 : first]
-        if line.numbers and len(header.cells) == len(line.cells) == width and header.words > line.words:
-            first -= 1
-    return first, width
+    if not first or counts_columns(lines[first].cells, _full(lines[first + 1 :], width)):
+        return first
+    last, filled = lines[first - 1], [cell for cell in lines[first - 1].cells if cell.strip()]
+    if 2 * len(filled) < width - 1 and b"[" not in last.text:
+        return first
+    # A line below the header that has numbers, or repeats itself, is a row with words in it.
+    above = lines[max(0, first - 2)]
+    is_bad_row = last.numbers or 2 * len(set(filled)) <= len(filled)
+    return (
+        first - 1 - bool(first > 1 and is_bad_row and len(above.cells) == width and above.words >= last.words)
+    )
 
 
-def _repeats(cells: list[bytes]) -> bool:
-    """Names differ. What repeats is rather a row of units of measurement."""
-    filled = [cell.strip() for cell in cells if cell.strip()]
-    return 2 * len(set(filled)) <= len(filled)
+def _numeric_columns(rows: list[Cells]) -> list[int]:
+    """Those of the first columns in which at least half of the filled cells are values."""
+    columns = zip(*(row[:_JUDGED_CELLS] for row in rows[-_MOST_TITLES:]), strict=True)
+    are_values = [[as_number(cell) is not None for cell in column if cell.strip()] for column in columns]
+    return [at for at, each in enumerate(are_values) if each and 2 * sum(each) >= len(each)]
 
 
-def _is_title(line: _Line, width: int) -> bool:
-    filled = sum(bool(cell.strip()) for cell in line.cells)
-    return 2 * filled < width - 1 and b"[" not in line.text
+def _is_header(cells: Cells, rows: list[Cells]) -> bool:
+    """Whether the cells have a name above a column of numbers, or are names for all but the row names."""
+    if not rows:
+        return False
+    judged = [cell.strip() for cell in cells[:_JUDGED_CELLS]]
+    if len(cells) != len(rows[0]):
+        return sum(map(_is_name, judged)) > sum(map(_is_number, judged)) or _names_rows(cells, rows)
+    above_numbers = [judged[at] for at in _numeric_columns(rows)]
+    if any(map(_is_name, above_numbers)):
+        # A row in which one value is bad has numbers too. A header has them only if they are its names.
+        return 2 * sum(map(_is_number, above_numbers)) < len(above_numbers) or not judged[0]
+    if not above_numbers and all(map(are_labels, rows[-2:])):
+        return not are_labels(cells)
+    return not judged[0] and all(row[0].strip() for row in rows) and all(map(_is_name, judged[1:]))
 
 
-def _counts(cells: list[bytes]) -> bool:
-    """Whether the cells are 0, 1, 2, ... or 1, 2, 3, ..."""
-    start = 0 if cells and cells[0].strip() == b"0" else 1
-    return all(cell.strip() == b"%d" % number for number, cell in enumerate(cells, start))
+def _names_rows(cells: Cells, rows: list[Cells]) -> bool:
+    """Whether 1, 2, 3, ... stand above rows that have one more cell, which counts them."""
+    return len(cells) == len(rows[0]) - 1 and counts(cells) and counts([row[0] for row in rows])
 
 
-def _largest(rows: list[list[bytes]]) -> int:
+def _is_number(cell: bytes) -> bool:
+    return bool(as_number(cell))
+
+
+def _is_name(cell: bytes) -> bool:
+    text = unicodedata.normalize("NFKC", decode(cell[:200]))  # full-width digits are digits
+    return number_in(text) is None and not _BAD_VALUE.fullmatch(text)
+
+
+def largest(rows: list[Cells]) -> int:
     cells = {cell.strip() for row in rows for cell in row}
     return max((int(cell) for cell in cells if cell.isdigit() and len(cell) < 10), default=0)
 
 
-def _counts_columns(cells: list[bytes], rows: list[list[bytes]]) -> bool:
+def counts_columns(cells: Cells, rows: list[Cells]) -> bool:
     """Whether a first row is pandas' header ``0,1,2``, and no draw with each unit on its own."""
-    if not rows or not cells:
+    if not rows or len(cells) != len(rows[0]):
         return False
-    if not as_number(cells[0]):
-        below = as_number(rows[0][0])
-        return len(cells) > 1 and _counts(cells[1:]) and (below is not None or not cells[0].strip())
-    if not _counts(cells):
+    if not _is_number(cells[0]):
+        is_corner = not cells[0].strip() or (len(cells) > 2 and as_number(rows[0][0]) is not None)
+        return len(cells) > 1 and counts(cells[1:]) and is_corner and all(row[0].strip() for row in rows)
+    if not counts(cells):
         return False
-    if any(re.search(rb"[.,]\d*[1-9]", cell) for row in rows[:5] for cell in row[:_JUDGED_CELLS]):
-        return int(cells[0]) == 0
-    return len(cells) > 3 and 2 * _largest(rows) < int(cells[-1])
+    has_marks = [any(re.search(rb"[.,]", cell) for cell in row[:_JUDGED_CELLS]) for row in rows]
+    if any(has_marks):
+        return int(cells[0]) == 0 and all(has_marks)
+    is_binary = len(rows) > 4 and int(cells[0]) == 0 and len(cells) == 3 and largest(rows) <= 1
+    return is_binary or (len(cells) > 3 and 2 * largest(rows) < int(cells[-1]))
 
 
-def _whole_numbers(cells: list[bytes]) -> list[int]:
-    return [int(cell) for cell in cells if cell.strip().isdigit() and len(cell) < 20]
-
-
-def _are_identifiers(cells: list[bytes], rows: list[list[bytes]]) -> bool:
+def are_identifiers(cells: Cells, rows: list[Cells]) -> bool:
     """Whole numbers that all differ, and lie far above the labels below them."""
-    numbers = set(_whole_numbers(cells))
-    are_labels = bool(rows) and all(cell.strip().isdigit() for cell in rows[0])
-    return (
-        are_labels and len(numbers) == len(cells) > 3 and 2 * _largest(rows) < min(len(cells), max(numbers))
+    if not rows or not all(cell.strip().isdigit() and len(cell) < 20 for cell in (*cells, *rows[0])):
+        return False
+    numbers = set(map(int, cells))
+    return len(numbers) == len(cells) == len(rows[0]) > 3 and 2 * largest(rows) < min(
+        len(cells), max(numbers)
     )
 
 
-def _rises(cells: list[bytes]) -> bool:
-    numbers = _whole_numbers(cells)
-    return len(numbers) == len(cells) and all(one < other for one, other in pairwise(numbers))
-
-
-def _empty_at_end(rows: list[list[bytes]]) -> int:
+def empty_at_end(rows: list[Cells]) -> int:
     width = len(rows[0])
     return next((n for n in range(width) if any(row[width - 1 - n].strip() for row in rows)), 0)
 
 
-def _names(header: _Line, rows: list[list[bytes]], source: str) -> list[str]:
-    text = b"\n".join(header.cells)
-    names = [name.strip() for name in decode(text).split("\n")]
+def given_name(name: str) -> str:
+    """Empty for what pandas and readr call a column that had no name."""
+    return "" if re.fullmatch(r"Unnamed: \d+|\.\.\.\d+", name) else name
+
+
+def _names(header: _Line, rows: list[Cells], source: str, may_part_decimals: bool) -> list[str]:
+    """Where the separator `may_part_decimals`, a cell too many is rather half a number than a row name."""
+    text = b"\0".join(cell.replace(b"\0", b"") for cell in header.cells)
+    names = [given_name(name.strip()) for name in decode(text).split("\0")]
     width = len(rows[0])
     while len(names) > width and not names[-1]:
         names.pop()
-    if 0 < width - len(names) <= _empty_at_end(rows):
-        names += [""] * (width - len(names))
-    firsts = {row[0].strip() for row in rows}
-    if len(names) == width - 1 and len(firsts) == len(rows) and all(map(_is_row_name, firsts)):
+    firsts, spare = {row[0].strip() for row in rows}, empty_at_end(rows)
+    are_row_names = len(firsts) == len(rows) and all(each.isdigit() or not as_number(each) for each in firsts)
+    is_short = len(names) == width - 1 and not any(names[len(names) - spare :])
+    if is_short and are_row_names and not (may_part_decimals and width > 2):
         names.insert(0, "")  # R's write.table gives the row names no header
+    elif 0 < width - len(names) <= spare:
+        names += [""] * (width - len(names))
     if len(names) != width:
+        remedy = "Check that the file is not cut short."
+        if may_part_decimals:
+            remedy = "If its numbers have decimal commas, separate the columns with semicolons."
         raise InputError(
             f"{source}: the header on line {header.number:,} has {len(names):,} names, but the rows below it "
-            f"have {width:,} values. Give every column one name, and check that the file is not cut short."
+            f"have {width:,} values. Give every column one name. {remedy}"
         )
     return names
-
-
-def _counters(names: list[str], rows: list[list[bytes]]) -> dict[int, str]:
-    """The first columns, if they count the rows under a name that says so."""
-    if len(rows) < 5:
-        return {}
-    leading = dict(enumerate(names[: min(2, len(names) - 1)]))
-    return {
-        at: name
-        for at, name in leading.items()
-        if name in _ROW_NUMBERS and _counts([row[at] for row in rows])
-    }
-
-
-def _is_row_name(cell: bytes) -> bool:
-    return cell.isdigit() or as_number(cell) is None
-
-
-def _positions(
-    rows: list[list[bytes]], text_labels: tuple[int, ...], source: str, notes: list[str]
-) -> list[str]:
-    """Names for a table that has none."""
-    width, firsts = len(rows[0]), [row[0] for row in rows]
-    counted = len(rows) > 4 and _rises(firsts) and int(firsts[-1]) > _largest([row[1:] for row in rows])
-    are_words = 0 not in text_labels and all(as_number(cell) is None for cell in firsts)
-    end = width - _empty_at_end(rows)
-    names = [str(column + 1) if column < end else "" for column in range(width)]
-    if width > 1 and (counted or are_words):
-        notes.append(f"{source}: the first column names the rows and is left out.")
-        names[0] = ""
-    return names
-
-
-def _word_columns(names: list[str], rows: list[list[bytes]]) -> tuple[int, ...]:
-    """Columns with text and no number in the sample. An indexed column is never one: its text is a fault."""
-    words = []
-    for column, name in enumerate(names):
-        if not name.endswith("]") and (not name[-1:].isdigit() or "_dim_" in name):
-            cells = [as_number(row[column]) for row in rows]
-            if None in cells and not (name and any(cells)):
-                words.append(column)
-    return tuple(words)

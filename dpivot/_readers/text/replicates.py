@@ -18,10 +18,10 @@ from dpivot._chain.trace import POSTERIOR, Constant, Reading, Trace
 from dpivot._chain.variable import Piece, Stored
 from dpivot._errors import InputError, listing
 from dpivot._options import ReadOptions
+from dpivot._readers.text.cells import lines_of
 from dpivot._readers.text.spool import Spool
-from dpivot._readers.text.stream import blocks, decode
+from dpivot._readers.text.stream import blocks, decode, whole
 from dpivot._readers.text.units.checks import require_numbers
-from dpivot._readers.text.units.records import numbered_lines
 from dpivot._readers.text.units.sheet import read_sheet
 from dpivot._storage.location import Location
 
@@ -148,7 +148,10 @@ def _structure_runs(location: Location, options: ReadOptions) -> Iterator[Run]:
     rows: dict[int, re.Match[str]] = {}
     count = 0
     with closing(blocks(location, options.encoding)) as stream:
-        for number, line in chain(numbered_lines(stream, str(location)), [(0, "")]):
+        lines = (
+            (number, decode(line)) for block in stream for number, line in lines_of(whole(block, location))
+        )
+        for number, line in chain(lines, [(0, "")]):
             if match := _INDIVIDUAL.fullmatch(line):
                 rows[number] = match
             elif rows and line.strip():

@@ -14,6 +14,7 @@ from dpivot._errors import InputError, listing
 from dpivot._options import ReadOptions
 from dpivot._readers.label_names import number_labels
 from dpivot._readers.text.cells import Rows, as_number, number_in, parse
+from dpivot._readers.text.columns import with_roles
 from dpivot._readers.text.header import Top, read_top
 from dpivot._readers.text.stan import StanRun
 from dpivot._readers.text.stream import blocks, decode, from_line
@@ -28,6 +29,7 @@ class TableRows(ABC):
     locations: tuple[Location, ...] = ()
 
     def __init__(self, top: Top, source: str, options: ReadOptions) -> None:
+        top = with_roles(top, source)
         self.top, self.source, self.options = top, source, options
         self.names = {column: name for column, name in enumerate(top.dialect.names) if name}
         self.stan = StanRun.of(top.comments, top.dialect.names)

@@ -75,7 +75,14 @@ def blocks(location: Location, encoding: str | None, size: int | None = None) ->
         except EOFError:
             cut = True
     if rest or cut:
-        yield Block(bytes(rest) + b"\n", line, open_end=True, cut=cut)
+        yield Block(bytes(rest).rstrip(b"\x1a") + b"\n", line, open_end=True, cut=cut)
+
+
+def whole(block: Block, location: Location) -> Block:
+    """For files of which a part is of no use."""
+    if block.cut:
+        raise InputError(f"{location} breaks off on line {block.line:,}. Copy or write it again.")
+    return block
 
 
 def from_line(stream: Iterator[Block], first_line: int) -> Iterator[Block]:

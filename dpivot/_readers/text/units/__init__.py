@@ -3,8 +3,7 @@
 A row that is lost or gained shifts every unit after it. So whatever could be either a row or something else
 is refused with its line, and whatever is left out is named in a note.
 
-A file passes through `records` (lines to cells) and `sheet` (the header and the numbers) to `choose`, which
-picks the columns.
+The parser is that of the chains. `sheet` gathers its rows into columns, and `choose` picks among them.
 """
 
 from dpivot._readers.text.units.choose import UnitTable, read_data_table, read_label_table

@@ -9,8 +9,7 @@ import numpy as np
 
 from dpivot._errors import InputError, listing
 from dpivot._formatting import counted
-from dpivot._readers.text.units.columns import Column
-from dpivot._readers.text.units.sheet import Sheet
+from dpivot._readers.text.units.sheet import Column, Sheet
 
 _SUMMARY = re.compile(
     r"((grand|sub)\W?)?(totals?|sum|mean|average|median|overall|summe|gesamt|totale|totaal|somme|suma)\W*",

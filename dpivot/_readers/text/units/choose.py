@@ -14,8 +14,7 @@ from dpivot._errors import InputError, listing
 from dpivot._options import ReadOptions
 from dpivot._readers.label_names import number_labels, plain_spelling
 from dpivot._readers.text.units.checks import require_filled, require_numbers, require_only_units
-from dpivot._readers.text.units.columns import Column
-from dpivot._readers.text.units.sheet import Sheet, as_one_column, read_sheet
+from dpivot._readers.text.units.sheet import Column, Sheet, as_one_column, read_sheet
 from dpivot._storage.location import Location
 
 _ID_NAME = re.compile(
@@ -72,7 +71,7 @@ def read_label_table(
     location: Location, options: ReadOptions, units: int, unit_names: Sequence[str] = ()
 ) -> UnitTable:
     """A whole number for each unit, from the column that holds labels. Labels may be names."""
-    sheet = read_sheet(location, options, has_decimals=False)
+    sheet = read_sheet(location, options, "labels")
     if len(sheet.columns) >= units > 2 and len(sheet) == 2 and not sheet.has_header:
         sheet.take_first_row_for_header()
     if len(sheet.columns) >= units > 2 and len(sheet) == 1:
