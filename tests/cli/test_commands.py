@@ -161,7 +161,8 @@ def test_inspect_convert_and_coclustering(run):
 @pytest.mark.slow
 def test_the_demo_can_be_repeated(run):
     for _ in range(2):
-        assert "before" in run("demo").stdout
+        printed = run("demo").stdout
+        assert "before" in printed and "ESS" not in printed  # its table has none to explain
     assert dpivot.open_result("dpivot-demo.zarr").kept_fraction > 0.9 and os.path.exists("dpivot-demo.html")
     run("relabel in.zarr -o mine.zarr")
     assert "--overwrite" in run("demo -o mine.zarr", 2).stderr
