@@ -33,6 +33,7 @@ from dpivot._relabel.open_groups.weights import how_to_sum, summed_weights
 from dpivot._relabel.order_by import ordered_by
 from dpivot._relabel.outcome import Outcome, Solution
 from dpivot._relabel.problem import Problem
+from dpivot._relabel.relabelling import Relabelling
 from dpivot._relabel.sticks import leave_fractions
 from dpivot._relabel.survivors import require_survivors, with_common_draws
 from dpivot._relabel.unmoved import CHECKING_DROPPED, unless_nothing_to_undo
@@ -177,10 +178,7 @@ def _search(outcomes: Sequence[Outcome], method: Method) -> RuleSearch:
         [each.judged for each in relabellings],
         outcomes[0].counts.kept,
         [each.rules for each in relabellings],
-        [
-            None if method.goes_by_labels and not each.factors else each.components - len(each.fixed)
-            for each in relabellings
-        ],
+        [_known_components(each, method) for each in relabellings],
     )
     search = search_rules(problems, *arguments)
     if summed := summed_weights(outcomes, search):
@@ -188,6 +186,13 @@ def _search(outcomes: Sequence[Outcome], method: Method) -> RuleSearch:
         mixture = replace(problems[0].mixture, variables={**problems[0].mixture.variables, **summed})
         search = search_rules([replace(problems[0], mixture=mixture), *problems[1:]], *arguments)
     return search
+
+
+def _known_components(relabelling: Relabelling, method: Method) -> int | None:
+    """Labels do not show the components that are never used."""
+    if relabelling.factors:
+        return int(relabelling.factors["count"])
+    return None if method.goes_by_labels else relabelling.components - len(relabelling.fixed)
 
 
 def _with_trial_of_auto(outcome: Outcome, options: MethodOptions) -> Outcome:

@@ -181,7 +181,7 @@ def _along_long_axis(problem: Problem, rival: JointFit | None) -> JointFit | Non
         if all(paying_order(each, search.sample.chains) is None for each in hypotheses):
             continue
         best = _beyond_rivals(search, None, [length]) or _best_fit(search, [length], ())
-        if best is not None and (rival is None or _followers(best) - _at_fault(best) >= _at_fault(rival)):
+        if best is not None and (rival is None or _mended(best) >= _at_fault(rival)):
             return best
     return None
 
@@ -189,6 +189,10 @@ def _along_long_axis(problem: Problem, rival: JointFit | None) -> JointFit | Non
 def _at_fault(fit: JointFit) -> set[str]:
     """The variables that move, and then fail the proof."""
     return {each.subject.name for each in map(fit.search.proved, fit.followers) if each.fault}
+
+
+def _mended(fit: JointFit) -> set[str]:
+    return _followers(fit) - _at_fault(fit)
 
 
 def _sample(problem: Problem, most: int) -> Sample:
@@ -263,6 +267,8 @@ def _best_fit(search: RuleSearch, counts: Sequence[int], fixed: tuple[int, ...])
     fits.sort(key=lambda each: (-round(each.score, 6), each.components))
     if (best := next((each for each in fits if each.is_sound), None)) is None:
         return next(filter(_is_about_order, fits), None)
+    if _at_fault(best):  # its score counts variables that it does not mend
+        best = next((each for each in fits if _mended(each) > _mended(best)), best)
     # Values change, and entries move, only on evidence. So a fit that does less wins, unless more than the
     # priors set the two apart.
     by_priors = 2 * margins.NAME_PRIOR * len(best.followers)

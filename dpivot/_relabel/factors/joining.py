@@ -79,9 +79,8 @@ def _has_weights(search: RuleSearch) -> bool:
 def _moves_with(loadings: Loadings, labelling: int, outcome: Outcome) -> bool:
     """Whether the factors change their order as the components of a mixture do, and so are those."""
     relabelling, own = outcome.relabelling, loadings.transformation
-    if loadings.freedom is Freedom.ROTATION or loadings.factors != relabelling.components - len(
-        relabelling.fixed
-    ):
+    lengths = (outcome.exchangeable_components, relabelling.components - len(relabelling.fixed))
+    if loadings.freedom is Freedom.ROTATION or loadings.factors not in lengths:
         return False
     groups = loadings.variables[0].sample.transformations[labelling]
     factors = own.order.inverse().rows
