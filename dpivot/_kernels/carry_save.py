@@ -24,8 +24,8 @@ WIDTH, LANES = 256, 4
 MASK_BYTES = WIDTH // 8
 # The masks of one label in 64 draws.
 TABLE_WORDS = 64 * LANES
-# With more labels the tables outgrow the cache. With fewer labels, units or draws they do not pay.
-PLANES, FEWEST_UNITS, FEWEST_WORDS = range(2, 6), 768, 8
+# With more labels the codes outgrow two bytes. With fewer labels, units or draws the tables do not pay.
+PLANES, FEWEST_UNITS, FEWEST_WORDS = range(2, 9), 768, 8
 # So many binary digits can count the draws of so many words.
 DIGITS, MOST_WORDS = 12, 63
 # The rows whose digits stay in the cache while the tables stream past.

@@ -6,13 +6,12 @@ units of g add up to the sum over h of ``sizes[h, z[h, i], g]``.
 
 import numpy as np
 
+from dpivot._kernels.flocks import flocks_of, usual_labels
 from dpivot._kernels.jit import kernel
 from dpivot._kernels.labels import FEW_LABELS, STRIP
 
 # The tables of the codes that are added at once stay in the first-level cache, and pay only for many units.
 CODES_AT_ONCE, MOST_CODES, MOST_DIGITS, UNITS_PER_CODE = 4, 1024, 8, 8
-# So many units of each flock, on average, vote on its usual label. A wrong vote costs only time.
-VOTERS = 32
 
 
 @kernel
@@ -52,24 +51,14 @@ def add_group_sums(labels: np.ndarray, sizes: np.ndarray, sums: np.ndarray) -> N
 
 @kernel
 def _add_by_strays(labels: np.ndarray, sizes: np.ndarray, sums: np.ndarray) -> None:
-    """Units that share a label in the first draw are a flock, and mostly do so in the others too.
-
-    So each unit gets the sum for its flock's usual labels, which is corrected in the draws where it strays.
-    """
-    (draws, components, groups), units, flock = sizes.shape, labels.shape[1], labels[0]
-    usual, votes = np.zeros((draws, components), labels.dtype), np.empty(components, np.int64)
-    of_flock, step = np.zeros((components, groups), np.int64), max(1, units // (VOTERS * components))
+    """Each unit gets the sum for its flock's usual labels, corrected in the draws where it strays."""
+    (draws, components, groups), units = sizes.shape, labels.shape[1]
+    flock, of_flock = flocks_of(labels, components), np.zeros((components, groups), np.int64)
+    usual = usual_labels(labels, flock, components)
     for draw in range(draws):
-        votes.fill(0)
-        row, leading = labels[draw], usual[draw]
-        for unit in range(0, units, step):  # the majority vote of Boyer and Moore
-            own = flock[unit]
-            if votes[own] == 0:
-                leading[own] = row[unit]
-            votes[own] += 1 if leading[own] == row[unit] else -1
         for own in range(components):
             for group in range(groups):
-                of_flock[own, group] += sizes[draw, leading[own], group]
+                of_flock[own, group] += sizes[draw, usual[draw, own], group]
     width = max(16, STRIP // groups)
     totals, strays = np.empty((width, groups), np.int64), np.empty(width + 1, np.uint32)
     for first in range(0, units, width):

@@ -160,61 +160,6 @@ def add_differences(rows: np.ndarray, columns: np.ndarray, diagonal: bool, sums:
 
 
 @kernel
-def meeting_panels(labels: np.ndarray, rows: int, highest: int) -> np.ndarray:
-    """``meets[i, j]`` for the panels i below `rows`: whether some draw has a label in both i and j."""
-    panels = -(-labels.shape[1] // PANEL)
-    words, one = -(-panels // 64), np.uint64(1)
-    # Sets of panels, as bits: those that have a label in this draw, and those that a panel has met.
-    having, met = np.zeros((highest + 1, words), np.uint64), np.zeros((rows, words), np.uint64)
-    listed, last_seen = np.empty(labels.shape[1] + 1, np.uint32), np.full(highest + 1, -1, np.int64)
-    ends = np.zeros(panels + 1, np.int64)
-    for draw in range(len(labels)):
-        count = np.uint64(0)
-        for panel in range(panels):
-            for label in labels[draw, panel * PANEL : (panel + 1) * PANEL]:
-                listed[count] = label
-                count += np.uint64(last_seen[label] != draw * panels + panel)
-                last_seen[label] = draw * panels + panel
-            ends[panel + 1] = count
-        for panel in range(panels):
-            for place in range(ends[panel], ends[panel + 1]):
-                having[listed[place], panel >> 6] |= one << np.uint64(panel & 63)
-        for panel in range(rows):
-            for place in range(ends[panel], ends[panel + 1]):
-                for word in range(words):
-                    met[panel, word] |= having[listed[place], word]
-        for panel in range(panels):
-            for place in range(ends[panel], ends[panel + 1]):
-                having[listed[place], panel >> 6] = 0
-    meets = np.empty((rows, panels), np.bool_)
-    for panel in range(rows):
-        for other in range(panels):
-            meets[panel, other] = (met[panel, other >> 6] >> np.uint64(other & 63)) & one
-    return meets
-
-
-@kernel
-def add_where_meeting(panels: np.ndarray, meets: np.ndarray, draws: int, sums: np.ndarray) -> None:
-    """As `add_differences` from the diagonal on. Units of panels that never meet differ in all `draws`."""
-    words, planes, stride = panels.shape[1], panels.shape[2], sums.strides[0]
-    assert sums.shape[0] >= len(meets) * PANEL and sums.shape[1] >= len(panels) * PANEL
-    for row in range(len(meets)):
-        left = np.int64(panels.ctypes.data) + row * panels.strides[0]
-        for column in range(row, len(panels)):
-            if meets[row, column]:
-                right = np.int64(panels.ctypes.data) + column * panels.strides[0]
-                out = np.int64(sums.ctypes.data) + PANEL * (row * stride + 4 * column)
-                for lane in range(0, PANEL, ROWS):
-                    _add_block(left + 8 * lane, right, words, planes, out + lane * stride, stride)
-        for unit in range(row * PANEL, (row + 1) * PANEL):
-            for column in range(row, len(panels)):
-                if not meets[row, column]:
-                    cells = sums[unit, column * PANEL : (column + 1) * PANEL]
-                    for lane in range(PANEL):
-                        cells[lane] += draws
-
-
-@kernel
 def agreements(sums: np.ndarray, draws: int, divisor: float, out: np.ndarray) -> None:
     """Fill `out` with ``(draws - sums) / divisor``. A divisor of 0 leaves the counts as they are."""
     for row in range(out.shape[0]):

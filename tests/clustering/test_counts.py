@@ -7,7 +7,6 @@ from hypothesis import strategies as st
 
 import dpivot
 from dpivot._api.clustering import write_coclustering
-from dpivot._chain.variable import Stored
 from dpivot._clustering import coclustering as counts
 from dpivot._clustering import plane_file, tiles
 from dpivot._clustering.census import take_census
@@ -96,17 +95,6 @@ def test_sums_over_many_groups_are_corrected_where_units_stray(stray):
     np.testing.assert_array_equal(sums, 1 + sizes[np.arange(37)[:, None], labels].sum(axis=0).T)
 
 
-@pytest.mark.parametrize(("groups", "stray"), [(40, 0), (100, 0.0005), (40, 0.5)])
-def test_panels_that_never_meet_are_skipped_without_changing_a_count(monkeypatch, groups, stray):
-    z = 1 + flat(switching(70, 1003, groups, 1, stray)["z"]).astype(np.uint8)
-    skipping, original = [], counts.add_where_meeting
-    monkeypatch.setattr(counts, "STRIP_CELLS", 400_000)
-    monkeypatch.setattr(counts, "add_where_meeting", lambda *given: skipping.append(original(*given)))
-    expected = sum((draw[:, None] == draw).astype(np.int32) for draw in z)
-    np.testing.assert_array_equal(counts.count_matrix(Stored.of(z), Engine()), expected)
-    assert bool(skipping) == (stray < 0.5)
-
-
 @pytest.mark.parametrize("place", ["memory", "disk", "nowhere"])
 def test_labels_read_back_alike_from_any_cache(monkeypatch, tmp_path, place):
     monkeypatch.setattr(plane_file, "IN_MEMORY", 1 << 24 if place == "memory" else 1)
@@ -168,13 +156,14 @@ def test_the_first_label_is_asked_for_where_nothing_tells():
         dpivot.relabel(z - 1, first_label=1)
 
 
-@given(st.integers(1, 4200), st.integers(1, 600), st.sampled_from([2, 3, 8, 32]), st.booleans())
+@given(st.integers(1, 4200), st.integers(1, 600), st.sampled_from([2, 3, 8, 32, 200]), st.booleans())
 @example(4032, 300, 8, True)
 @example(4097, 530, 5, False)
+@example(600, 300, 256, True)
 @settings(max_examples=12)
 def test_both_kernels_count_alike(draws, units, labels, diagonal):
     z = np.random.default_rng(draws).integers(0, labels, (draws, units), np.uint8)
-    z[:, -1] = (z[:, 0] + 1) % labels  # the largest possible sum
+    z[:, -1] = (z[:, 0] + np.int64(1)) % labels  # the largest possible sum
     panels = popcount.pack_panels(packed_planes(z, labels - 1))
     rows = panels[: 1 + len(panels) // 2]
     sums = np.ones((2, len(rows) * popcount.PANEL, len(panels) * popcount.PANEL), np.int32)

@@ -49,8 +49,10 @@ def most_kept(
     runs = _runs(draws, draws if is_whole else SEARCHED_DRAWS, seed)
     has_all_groups = census.draws_with(len(members))
     eligible = engine.gather(SEARCHING.title, has_all_groups, runs, np.asarray)
+    # A pivot can collide only with those of the groups whose units ever meet its own.
+    meeting = [np.flatnonzero(sums[:, units].any(axis=1)) for units in members]
     search = partial(
-        _search, eligible, members_of(partition[candidates]), np.searchsorted(candidates, starts)
+        _search, eligible, members_of(partition[candidates]), meeting, np.searchsorted(candidates, starts)
     )
     labels = census.labels if is_whole else census.labels.only(candidates)
     ends = candidates[engine.gather(SEARCHING.title, labels, runs, search)]
@@ -97,22 +99,28 @@ def _runs(draws: int, wanted: int, seed: int) -> list[range]:
 
 
 def _search(
-    eligible: np.ndarray, members: list[np.ndarray], starts: np.ndarray, labels: np.ndarray
+    eligible: np.ndarray,
+    members: list[np.ndarray],
+    meeting: list[np.ndarray],
+    starts: np.ndarray,
+    labels: np.ndarray,
 ) -> np.ndarray:
     """Where each start leads, the best first."""
     by_unit = transposed(labels[eligible])
-    ends = [_climb(by_unit, members, np.array(start)) for start in dict.fromkeys(map(tuple, starts))]
+    ends = [_climb(by_unit, members, meeting, np.array(start)) for start in dict.fromkeys(map(tuple, starts))]
     return np.array([pivots for _, pivots in sorted(ends, key=lambda end: -end[0])])
 
 
-def _climb(by_unit: np.ndarray, members: list[np.ndarray], pivots: np.ndarray) -> tuple[int, np.ndarray]:
+def _climb(
+    by_unit: np.ndarray, members: list[np.ndarray], meeting: list[np.ndarray], pivots: np.ndarray
+) -> tuple[int, np.ndarray]:
     """`collisions` counts, for each draw, the pairs of pivots that share a label."""
     collisions = np.zeros(by_unit.shape[1], np.int32)
     for group, pivot in enumerate(pivots):
-        collisions += collisions_of(by_unit, pivot, pivots[:group])
+        collisions += collisions_of(by_unit, pivot, pivots[meeting[group][meeting[group] < group]])
     best, group, unchanged = int(np.count_nonzero(collisions == 0)), 0, 0
     while unchanged < len(members) and best < by_unit.shape[1]:
-        others = np.delete(pivots, group)
+        others = pivots[meeting[group][meeting[group] != group]]
         among_others = collisions - collisions_of(by_unit, pivots[group], others)
         kept = kept_with_each(by_unit, (among_others == 0).view(np.uint8), others, members[group])
         unchanged += 1

@@ -25,6 +25,8 @@ FINISHING = Pass("Improving the partition", Reads.LABELS, when="the search had o
 ASSIGNING = Pass("Extending the partition", Reads.LABELS)
 # Moves are only proposed from the steps, and then scored exactly, so 32 bits for a step are enough.
 STEP_SCALE = 1 << 20
+# After a few units have moved, a pass weighs only so many: those that were nearest to moving.
+BORDER_UNITS = 4096
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +35,7 @@ class Survey:
 
     `loss` is exact. Unit i would lower it by ``gains[i]`` by moving alone to group ``targets[i]``, where one
     past the last group is a new one. Groups g < h would lower it by ``merging_gains[g, h]``.
+    A unit that was not weighed has a gain of minus infinity.
     """
 
     partition: np.ndarray
@@ -41,10 +44,14 @@ class Survey:
     targets: np.ndarray
     merging_gains: np.ndarray
 
+    @property
+    def is_whole(self) -> bool:
+        return bool(np.isfinite(self.gains).all())
+
 
 def score(labels: Variable, engine: Engine, terms: Terms, partition: np.ndarray) -> int:
     """The sum over all draws of the distance to the partition."""
-    task = partial(_survey_draws, terms, partition, False)
+    task = partial(_survey_draws, terms, partition, np.arange(0))
     return int(engine.sweep(SCORING.title, task, {"labels": labels}, WIDE_DRAWS)["loss"][0])
 
 
@@ -54,20 +61,22 @@ def finish(
     """The partition after at most `passes` passes downhill from `start`, and its loss.
 
     Groups may merge, and open up to `room`; without it their number stays. All units that gain move at once.
-    Where that fails, since they gain only one at a time, the better half is tried.
+    Where that fails, since they gain only one at a time, the better half is tried. The search ends with all
+    units weighed, if there are passes left for that.
     """
     best = _survey(labels, engine, terms, start, room)
     movers = len(start)
     for passes_left in range(passes - 1, 0, -1):
         movers = min(movers, int(np.count_nonzero(best.gains > 0)))
         proposal = _proposal(best, movers, room)
-        if np.array_equal(proposal, best.partition):
+        is_settled = np.array_equal(proposal, best.partition)
+        if is_settled and (best.is_whole or passes_left == 1):
             break
         if passes_left == 1:
             loss = score(labels, engine, terms, proposal)
             return (proposal, loss) if loss < best.loss else (best.partition, best.loss)
-        survey = _survey(labels, engine, terms, proposal, room)
-        best, movers = (survey, len(start)) if survey.loss < best.loss else (best, movers // 2)
+        survey = _survey(labels, engine, terms, proposal, room, _border(best, proposal, movers))
+        best, movers = (survey, len(start)) if is_settled or survey.loss < best.loss else (best, movers // 2)
     return best.partition, best.loss
 
 
@@ -104,24 +113,38 @@ def _proposal(survey: Survey, movers: int, room: int | None) -> np.ndarray:
     return in_order_of_appearance(partition)
 
 
+def _border(survey: Survey, proposal: np.ndarray, movers: int) -> np.ndarray | None:
+    """The units that may want to move after the proposal. None where any unit may."""
+    if not 0 < 4 * movers <= BORDER_UNITS < len(proposal) or proposal.max() != survey.partition.max():
+        return None
+    return np.sort(np.argsort(-survey.gains, kind="stable")[:BORDER_UNITS])
+
+
 def _survey(
-    labels: Variable, engine: Engine, terms: Terms, partition: np.ndarray, room: int | None
+    labels: Variable,
+    engine: Engine,
+    terms: Terms,
+    partition: np.ndarray,
+    room: int | None,
+    units: np.ndarray | None = None,
 ) -> Survey:
-    task = partial(_survey_draws, terms, partition, True)
+    """With the moves of the given `units`, or of all."""
+    task = partial(_survey_draws, terms, partition, units)
+    weighed = slice(None) if units is None else units
     totals = engine.sweep(FINISHING.title, task, {"labels": labels}, WIDE_DRAWS)
     sizes = np.bincount(partition)
-    targets, worth = _best_targets(totals["joining"], sizes, terms, partition)
+    targets, worth = _best_targets(totals["joining"], sizes, terms, partition[weighed])
     if room is not None and len(sizes) < room:
         targets[worth < 0] = len(sizes)
         np.maximum(worth, 0, out=worth)
-    staying = 2 * totals["staying"] - terms.draws * _coarse_steps(terms)[sizes[partition] - 1].astype(
-        np.int64
-    )
-    gains = (worth - staying) * (terms.scale / STEP_SCALE)
+    steps = _coarse_steps(terms)[sizes[partition[weighed]] - 1].astype(np.int64)
+    gains, all_targets = np.full(len(partition), -np.inf), partition.copy()
+    gains[weighed] = (worth - 2 * totals["staying"] + terms.draws * steps) * (terms.scale / STEP_SCALE)
+    all_targets[weighed] = targets
     if room is None:
         gains[sizes[partition] == 1] = 0
     return Survey(
-        partition, int(totals["loss"][0]), gains, targets, terms.merging_gains(totals["shared"], sizes)
+        partition, int(totals["loss"][0]), gains, all_targets, terms.merging_gains(totals["shared"], sizes)
     )
 
 
@@ -143,20 +166,24 @@ def _coarse_steps(terms: Terms) -> np.ndarray:
     return np.rint(terms.steps * (STEP_SCALE / terms.scale)).astype(np.int32)
 
 
-def _survey_draws(terms: Terms, partition: np.ndarray, with_moves: bool, blocks: Iterator[Block]) -> Tally:
-    sizes, narrow = np.bincount(partition), partition.astype(np.uint16)
-    own_terms = int(terms.values[sizes].sum())
-    sums = {"loss": np.zeros(1, np.int64)}
-    if with_moves:
-        steps = _coarse_steps(terms)
-        sums["joining"] = np.zeros((len(sizes), len(partition)), np.int64)
-        sums["staying"] = np.zeros(len(partition), np.int64)
-        sums["shared"] = np.zeros((len(sizes), len(sizes)), np.int64)
+def _survey_draws(
+    terms: Terms, partition: np.ndarray, units: np.ndarray | None, blocks: Iterator[Block]
+) -> Tally:
+    """The loss, and the sums for the moves of `units`: of all if None, and of none if it is empty."""
+    sizes, own = np.bincount(partition), (partition if units is None else partition[units]).astype(np.uint16)
+    own_terms, steps = int(terms.values[sizes].sum()), _coarse_steps(terms)
+    sums = {
+        "loss": np.zeros(1, np.int64),
+        "joining": np.zeros((len(sizes), len(own)), np.int64),
+        "staying": np.zeros(len(own), np.int64),
+        "shared": np.zeros((len(sizes), len(sizes)), np.int64),
+    }
     for labels, tables in overlap_tables(blocks, partition):
         sums["loss"] += distances_to_draws(tables, terms.values).sum() + len(tables) * own_terms
-        if with_moves:
-            add_group_sums(labels, steps[tables], sums["joining"])
-            add_own_group_sums(labels, narrow, steps[np.maximum(tables - 1, 0)], sums["staying"])
+        if len(own):
+            weighed = labels if units is None else labels.take(units, axis=1)
+            add_group_sums(weighed, steps[tables], sums["joining"])
+            add_own_group_sums(weighed, own, steps[np.maximum(tables - 1, 0)], sums["staying"])
             sums["shared"] += shared_terms(tables.reshape(-1, len(sizes)), terms.values)
     return Tally(sums)
 

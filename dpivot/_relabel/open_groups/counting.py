@@ -69,15 +69,15 @@ def count_groups(labels: np.ndarray, seed: int) -> Count:
         pairs, likeness = _closest_pairs(profiles)
         if (are_alike := likeness >= margins.LIKENESS).any():
             nearly_apart = int(np.sum(are_alike & (likeness < margins.LIKENESS + margins.LIKENESS_IN_DOUBT)))
-            targets = np.arange(profiles.shape[1])
+            targets = np.arange(profiles.shape[0])
             targets[pairs[are_alike, 1]] = pairs[are_alike, 0]
             partition = targets[partition]
-        elif (shares := _shares_in_own_components(profiles)).min() < 0.5:
+        elif (shares := _shares_in_own_components(dense := profiles.T.toarray())).min() < 0.5:
             # Units on the border of two groups are like neither, but have no component of their own.
-            partition = _nearest(visits, np.delete(profiles, shares.argmin(), axis=1))
+            partition = _nearest(visits, profiles[np.delete(np.arange(len(shares)), shares.argmin())])
         else:
             nearly_joined = int(np.sum(likeness > margins.LIKENESS - margins.LIKENESS_IN_DOUBT))
-            in_main = np.maximum.reduceat(profiles, _first_columns(labels)[:-1]).sum() / labels.size
+            in_main = np.maximum.reduceat(dense, _first_columns(labels)[:-1]).sum() / labels.size
             sizes = np.bincount(partition, weights)
             return Count(units, partition, sizes, float(in_main), nearly_joined, nearly_apart)
 
@@ -115,14 +115,15 @@ def _first_columns(labels: np.ndarray) -> np.ndarray:
     return np.concatenate([[0], np.cumsum(labels.max(axis=1) + 1)])
 
 
-def _profiles(visits: sparse.csr_array, partition: np.ndarray) -> np.ndarray:
-    """Shaped (component of a draw, group)."""
+def _profiles(visits: sparse.csr_array, partition: np.ndarray) -> sparse.csr_array:
+    """Shaped (group, component of a draw)."""
     members = sparse.eye_array(partition.max() + 1, format="csr")[partition]
-    return (members.T @ visits).toarray().T
+    return members.T.tocsr() @ visits
 
 
-def _nearest(visits: sparse.csr_array, profiles: np.ndarray) -> np.ndarray:
-    return (visits @ sparse.csr_array(profiles / np.linalg.norm(profiles, axis=0))).toarray().argmax(axis=1)
+def _nearest(visits: sparse.csr_array, profiles: sparse.csr_array) -> np.ndarray:
+    scaled = sparse.diags_array(1 / np.sqrt(profiles.power(2).sum(axis=1))) @ profiles
+    return (visits @ scaled.T).toarray().argmax(axis=1)
 
 
 def _settled(visits: sparse.csr_array, partition: np.ndarray) -> np.ndarray:
@@ -136,9 +137,9 @@ def _settled(visits: sparse.csr_array, partition: np.ndarray) -> np.ndarray:
     return partition
 
 
-def _closest_pairs(profiles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _closest_pairs(profiles: sparse.csr_array) -> tuple[np.ndarray, np.ndarray]:
     """The pairs of groups of which each is the most like the other, and their likeness."""
-    products = profiles.T @ profiles
+    products = (profiles @ profiles.T).toarray()
     likeness = products / np.sqrt(np.outer(np.diag(products), np.diag(products)))
     np.fill_diagonal(likeness, -1)
     groups, closest = np.arange(len(likeness)), likeness.argmax(axis=1)

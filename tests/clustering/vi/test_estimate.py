@@ -6,7 +6,7 @@ import pytest
 import zarr
 
 import dpivot
-from dpivot._clustering.vi import estimate
+from dpivot._clustering.vi import estimate, finish
 from tests.clustering.vi.plain import all_partitions, distances, noisy_chain
 
 TORN = 12
@@ -58,6 +58,17 @@ def test_after_a_poor_sample_the_passes_leave_no_unit_to_move(monkeypatch, limit
     for unit, group in np.ndindex(TORN, 4):
         moved = np.where(np.arange(60) == unit, group, clusters.partition)
         assert distances(z, moved).mean() > clusters.loss - 1e-7
+
+
+def test_passes_that_weigh_only_the_border_end_where_whole_ones_do(monkeypatch):
+    z = noisy_chain(0, draws=300, units=200, groups=4, straying=0.2, torn=TORN)
+    monkeypatch.setattr(estimate, "SAMPLE_LABELS", 1)
+    whole, weighed, survey = dpivot.clusters(z), [], finish._survey
+    monkeypatch.setattr(finish, "BORDER_UNITS", 4 * TORN)
+    monkeypatch.setattr(finish, "_survey", lambda *given: weighed.append(survey(*given)) or weighed[-1])
+    by_border = dpivot.clusters(z)
+    assert not all(each.is_whole for each in weighed) and weighed[-1].is_whole
+    assert (by_border.loss, by_border.partition.tolist()) == (whole.loss, whole.partition.tolist())
 
 
 def test_the_result_is_the_same_for_any_chunks_and_threads(monkeypatch, tmp_path):
