@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import ndtri
 
 from dpivot import _margins as margins
 from dpivot._chain.sampling import evenly
@@ -14,7 +15,14 @@ from dpivot._engine.selection import fetch
 from dpivot._errors import InputError
 from dpivot._matching.transformation import Transformation
 from dpivot._model.interpret import interpret
-from dpivot._model.label_sample import FEWEST_DRAWS, MOST_DRAWS, affordable_draws, look_at, look_at_values
+from dpivot._model.label_sample import (
+    FEWEST_DRAWS,
+    MOST_DRAWS,
+    MOST_UNITS,
+    affordable_draws,
+    look_at,
+    look_at_values,
+)
 from dpivot._options import changed
 from dpivot._relabel.label_windows import LEARNING, label_windows
 from dpivot._relabel.outcome import Outcome, Solution
@@ -38,13 +46,16 @@ def solve_plan(plan: Plan) -> tuple[Plan, Solution]:
     suspects = {name for warning in doubts for name in warning.variables}
     first = solution.outcomes[0]
     if by_parameters:
-        are_unrelated = mixture.allocation_name in suspects or _stay_while_draws_move(first)
+        are_unrelated = mixture.allocation_name in suspects or _are_spoilt(first)
         return _without_labels(plan) if are_unrelated else (plan, solution)
-    if solution.findings.has_follower:
-        return plan, solution
     # Renumbering the groups, as `--order-by` does, moves every draw but shows no switching.
     switches = bool((np.count_nonzero(first.counts.assignment_counts, axis=1) > 1).any())
-    are_noise = switches and not first.problem.mixture.drawn_from and not _cluster(first.problem)
+    are_tested = switches and not first.problem.mixture.drawn_from
+    # Parameters that helped to match the draws follow any labels, so the labels must gain too.
+    are_noise = are_tested and _are_spoilt(first)
+    if solution.findings.has_follower and not are_noise:
+        return plan, solution
+    are_noise = are_noise or (are_tested and not _cluster(first.problem))
     if are_noise or suspects - {mixture.allocation_name}:
         try:
             other_plan, other = _without_labels(plan)
@@ -100,15 +111,24 @@ def _cluster(problem: Problem) -> bool:
     return look_at_values(labels[evenly(len(labels), MOST_DRAWS)]).kappa > margins.KAPPA
 
 
-def _stay_while_draws_move(outcome: Outcome) -> bool:
-    """Whether the labels are one constant row in draws that get different permutations."""
+def _are_spoilt(outcome: Outcome) -> bool:
+    """Whether the units keep to their usual label plainly less often once relabelled, by a paired t-test."""
     problem = outcome.problem
     sample, labels = label_windows(problem)
-    if (labels != labels[0]).any():
-        return False
     rows = fetch(problem.engine, LEARNING.title, outcome.relabelling.permutation, sample.draws)
+    labels, rows = labels[:, evenly(labels.shape[1], MOST_UNITS)][rows[:, 0] >= 0], rows[rows[:, 0] >= 0]
+    if len(rows) < 2:
+        return False
     relabelled = Transformation.from_rows(rows).act_on_labels(labels)
-    return bool((relabelled != relabelled[0]).any())
+    losses = _in_usual(labels) - _in_usual(relabelled)
+    are_constant = bool((labels == labels[0]).all())
+    least = 0 if are_constant else -ndtri(margins.SIGNIFICANCE) * losses.std() / len(losses) ** 0.5
+    return bool(losses.mean() > least)
+
+
+def _in_usual(labels: np.ndarray) -> np.ndarray:
+    """For each draw, how many units have their most frequent label."""
+    return (labels == [np.bincount(column).argmax() for column in labels.T]).sum(axis=1)
 
 
 def _after_error(plan: Plan, error: InputError) -> tuple[Plan, Solution]:

@@ -43,6 +43,7 @@ def test_models_are_right_or_refused_or_warned_of(seeds):
         pytest.param(21563, WARNED, id="effects are not sorted in the chains of another mode"),
         pytest.param(23000, RIGHT, id="signs of components beside a longer dimension of their name"),
         pytest.param(23284, RIGHT, id="a fit that mends all variables beats one that only scores higher"),
+        pytest.param(23827, RIGHT, id="counts that the parameters only seem to follow are no labels"),
     ],
 )
 @pytest.mark.slow
