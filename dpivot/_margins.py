@@ -69,6 +69,12 @@ RUNS_APART = (0.05, 0.25)
 # Shares sum to one within this, since text files may have as few as three decimals.
 ROUNDING = 5e-3
 
+# ---- Whether the rows or the columns of a matrix of labels are the draws.
+
+# The nats for each label by which one way must fit better. Of simulated chains that lie the right way round,
+# about one in fifty is then doubted.
+ORIENTATION = 0.01
+
 # ---- Whether the second axis of a lone array counts the walkers of an ensemble.
 
 # The share of the squared distance between rows that may remain once each is sorted, or within one over time.

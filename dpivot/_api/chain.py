@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any, Literal
 from dpivot._api.public import Draws, Names, PathLike, options_in, public
 from dpivot._diagnostics.display import chain_html, chain_text
 from dpivot._model.interpret import Model, interpret
+from dpivot._model.opening import read_inputs
 from dpivot._options import ModelOptions, ReadOptions, split_options
-from dpivot._readers.dispatch import read_inputs
 from dpivot._spelling import for_command_line
 
 if TYPE_CHECKING:

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any, Literal
 from dpivot._api.chain import Chain, model_of
 from dpivot._api.public import Draws, Names, PathLike, Progress, options_in, public, warn_of
 from dpivot._api.relabel import relabel
+from dpivot._model.opening import read_inputs
 from dpivot._options import ModelOptions, ReadOptions, RunOptions, split_options
-from dpivot._readers.dispatch import read_inputs
 from dpivot._run.conversion import convert_inputs
 from dpivot._storage.location import Location
 from dpivot._store.info import Info

@@ -60,7 +60,8 @@ class Reading:
     `notes` tell the user what was left out or assumed. `warnings` say that the result may be wrong, and are
     shown even in a quiet run. `locations` are the files that were read, and `driver_only` says that the
     variables lie in this machine's memory or temporary folder. Where the reader had to guess which arrays are
-    the draws, `contents` has the shapes of all arrays in the file, by their paths.
+    the draws, `contents` has the shapes of all arrays in the file, by their paths. `may_be_turned` says that
+    nothing but custom makes the rows of a table its draws.
     """
 
     traces: list[Trace]
@@ -73,3 +74,4 @@ class Reading:
     driver_only: bool = False
     warnings: tuple[str, ...] = ()
     contents: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
+    may_be_turned: bool = False

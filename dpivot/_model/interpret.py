@@ -12,11 +12,11 @@ from dpivot._model.data import add_data
 from dpivot._model.draw_weights import with_draw_weights
 from dpivot._model.families import add_family, data_columns
 from dpivot._model.mixture import Mixture
+from dpivot._model.opening import source_of
 from dpivot._model.probabilities import add_drawn_allocations, add_probabilities
 from dpivot._model.stated import add_stated_rules, add_usual_dims, for_labelling, spread_by_name
 from dpivot._options import ModelOptions, ReadOptions, as_list
 from dpivot._readers.dispatch import Inputs
-from dpivot._readers.join import join
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +48,7 @@ def interpret(
     inputs: Inputs, read_options: ReadOptions, options: ModelOptions, use_labels: bool = True
 ) -> Model:
     """Without `use_labels`, no variable is taken for labels or class probabilities."""
-    source = with_draw_weights(join(inputs, read_options), read_options)
+    source = with_draw_weights(source_of(inputs, read_options), read_options)
     is_stated = options.first_label is not None
     first_label = options.first_label if is_stated else source.first_label
     blank = Mixture(source.chains, source.posterior, first_label=first_label, is_first_label_stated=is_stated)

@@ -81,8 +81,8 @@ def look_at_values(values: np.ndarray) -> Look:
     labels = as_labels(values)
     if not labels.size:
         return Look(Transformation.identity(len(values), 1), 0.0, False, True)
-    transformation, partition, agreeing = _match(labels)
-    by_chance = _match(np.random.default_rng(0).permuted(labels, axis=1))[2].mean()
+    transformation, partition, agreeing = match_sample(labels)
+    by_chance = match_sample(np.random.default_rng(0).permuted(labels, axis=1))[2].mean()
     kappa = (agreeing.mean() - by_chance) / max(1, labels.shape[1] - by_chance)
     # In a draw that has switched, the usual permutation places far fewer units than its own does.
     gain = agreeing - (transformation.usual.rows[0][partition] == labels).sum(axis=1)
@@ -99,7 +99,7 @@ def as_labels(values: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(flat - flat.min(initial=1), np.uint8)
 
 
-def _match(labels: np.ndarray) -> tuple[Transformation, np.ndarray, np.ndarray]:
+def match_sample(labels: np.ndarray) -> tuple[Transformation, np.ndarray, np.ndarray]:
     """The permutations, each unit's group, and how many units each draw places in theirs."""
     components, one_chain = int(labels.max()) + 1, np.zeros(len(labels), np.int64)
     learnt = evenly(len(labels), max(FEWEST_DRAWS, MOST_COSTS // components**2))

@@ -11,11 +11,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from dpivot._chain.trace import POSTERIOR, Reading, Trace
+from dpivot._chain.trace import POSTERIOR, SAMPLE_STATS, Reading, Trace
 from dpivot._chain.variable import BLOCK_BYTES, Stored
 from dpivot._options import ReadOptions
 from dpivot._readers.gaps import Gap, complete_lengths
-from dpivot._readers.text.names import SAMPLE_STATS
 
 # So many chains are searched for blank draws that the model itself makes.
 _MOST_SEARCHED = 8

@@ -14,10 +14,17 @@ import numpy as np
 from dpivot._chain.trace import Reading
 from dpivot._errors import InputError
 from dpivot._options import ReadOptions
-from dpivot._readers.named_dims import NamedArray, find_posterior, join_characters, mark_coordinates
+from dpivot._readers.named_dims import (
+    NamedArray,
+    Posterior,
+    join_characters,
+    mark_coordinates,
+    read_posterior,
+)
 from dpivot._readers.netcdf_gaps import check_fills, default_fill
 from dpivot._readers.raw_arrays import RawArray, strides_of
 from dpivot._readers.traces import reading_of
+from dpivot._readers.unplaced import Found
 from dpivot._storage.location import Location
 
 _TYPES = dict(enumerate(["i1", "S1", ">i2", ">i4", ">f4", ">f8", "u1", ">u2", ">u4", ">i8", ">u8"], 1))
@@ -97,7 +104,7 @@ class _Header:
         return _Variable(name, names, shape, attrs, dtype, self._integer(self._offset_size))
 
 
-def read_classic_netcdf(location: Location, options: ReadOptions) -> Reading:
+def read_classic_netcdf(location: Location, options: ReadOptions) -> Found:
     try:
         with location.open() as stream:
             header = _Header(stream)
@@ -107,12 +114,13 @@ def read_classic_netcdf(location: Location, options: ReadOptions) -> Reading:
     except (ValueError, LookupError) as error:
         raise InputError(f"{location} is a damaged netCDF file ({error}). Copy or save it again.") from None
     sections = {"": mark_coordinates(arrays, header.attrs)}
-    posterior = find_posterior(sections, str(location), options)
     fills = {name: default_fill(named.array.dtype, named.attrs) for name, named in arrays.items()}
-    reading = reading_of(
-        check_fills(posterior, fills, options), sections, {"": header.attrs}, options, "netCDF 3"
-    )
-    return replace(reading, notes=(*notes, *reading.notes))
+
+    def finish(posterior: Posterior) -> Reading:
+        posterior = check_fills(replace(posterior, notes=(*notes, *posterior.notes)), fills, options)
+        return reading_of(posterior, sections, {"": header.attrs}, options, "netCDF 3")
+
+    return read_posterior(sections, str(location), options, finish)
 
 
 def _arrays(

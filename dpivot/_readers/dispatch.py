@@ -20,6 +20,7 @@ from dpivot._readers.blank_draws import without_blank_ends
 from dpivot._readers.fingerprints import Stamps, stamps_of
 from dpivot._readers.parts import has_no_parts, require_main_content
 from dpivot._readers.registry import reader_of
+from dpivot._readers.unplaced import Found, then
 from dpivot._storage import hierarchy
 from dpivot._storage.location import Location
 
@@ -37,9 +38,9 @@ class Inputs:
     last_check: Callable[[], None]
 
 
-def read_inputs(source: Any, options: ReadOptions) -> Inputs:
-    """`source` is a path, a URL or an object in memory, or a list of these."""
-    readings: list[Reading] = []
+def open_inputs(source: Any, options: ReadOptions) -> tuple[list[Found], dict[Location, Stamps]]:
+    """What the readers find, and the stamps that the files had before they were read."""
+    readings: list[Found] = []
     stamps: dict[Location, Stamps] = {}
     texts = []
     for item in map(_path_of, _items(source, options)):
@@ -53,13 +54,21 @@ def read_inputs(source: Any, options: ReadOptions) -> Inputs:
         if (reading := _read_binary(location, stamps[location], options)) is None:
             texts.append(location)
         else:
-            readings.append(replace(reading, locations=reading.locations or (location,)))
+            readings.append(then(reading, partial(_located, location)))
     if texts:
-        from dpivot._readers.text_inputs import read_text_inputs
+        from dpivot._readers.text import read_text, read_transposed
 
         if options.within:
             raise has_no_parts(str(texts[0]))
-        readings += read_text_inputs(texts, options)
+        readings += (read_transposed if options.transpose else read_text)(texts, options)
+    return readings, stamps
+
+
+def _located(location: Location, reading: Reading) -> Reading:
+    return replace(reading, locations=reading.locations or (location,))
+
+
+def as_inputs(readings: list[Reading], stamps: dict[Location, Stamps], options: ReadOptions) -> Inputs:
     readings = [without_blank_ends(require_main_content(each, options), options) for each in readings]
     files = list(dict.fromkeys(location for reading in readings for location in reading.locations))
     fingerprint = None
@@ -99,12 +108,12 @@ def _is_draw(item: Any, options: ReadOptions) -> bool:
     return isinstance(item, list | tuple) or getattr(item, "ndim", None) == 1
 
 
-def _read_object(item: Any, options: ReadOptions) -> Reading:
+def _read_object(item: Any, options: ReadOptions) -> Found:
     zarr = sys.modules.get("zarr")
     if options.within and not (zarr and isinstance(item, zarr.Group)):
         raise has_no_parts(f"the {type(item).__name__}")
     if hasattr(item, "to_csv"):
-        from dpivot._readers.text_inputs import read_frame
+        from dpivot._readers.text.frames import read_frame
 
         return read_frame(item, "the DataFrame", options)
     from dpivot._readers.memory import read_memory
@@ -122,7 +131,7 @@ def _path_of(item: Any) -> Any:
     return item
 
 
-def _read_binary(location: Location, stamps: Stamps, options: ReadOptions) -> Reading | None:
+def _read_binary(location: Location, stamps: Stamps, options: ReadOptions) -> Found | None:
     """None for text: a file that no reader claims, or a folder that is no Zarr store."""
     if stamps is not None and "" in stamps:
         read = reader_of(location, options)

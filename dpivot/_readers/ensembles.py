@@ -15,11 +15,10 @@ from typing import Any
 import h5py
 import numpy as np
 
-from dpivot._chain.trace import POSTERIOR
+from dpivot._chain.trace import POSTERIOR, SAMPLE_STATS
 from dpivot._errors import InputError
 from dpivot._readers.hdf5 import Dataset, File
 from dpivot._readers.named_dims import NamedArray, default_dims
-from dpivot._readers.text.names import SAMPLE_STATS
 from dpivot._readers.views import Index
 
 _LEAD = ("draw", "chain")

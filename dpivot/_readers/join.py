@@ -18,7 +18,6 @@ from dpivot._formatting import counted
 from dpivot._options import ReadOptions, whole_positions
 from dpivot._readers.dispatch import Inputs
 from dpivot._readers.storable_names import safe_name, storable
-from dpivot._readers.text_labels import number_text_labels
 
 
 def join(inputs: Inputs, options: ReadOptions) -> Source:
@@ -42,12 +41,10 @@ def join(inputs: Inputs, options: ReadOptions) -> Source:
     are_runs = all(reading.format == REPLICATE_RUNS for reading in readings)
     used, positions = (_chosen_runs if are_runs else _burnt_and_thinned)(chains, options, notes)
     whole = _end_to_end(list(used.values()), names, numbered=False).sections
-    numbered, numbering_notes = number_text_labels(whole[POSTERIOR], options.first_z)
-    sections, renaming_notes = storable({**whole, POSTERIOR: {**whole[POSTERIOR], **numbered}}, whole)
+    sections, renaming_notes = storable(whole, whole)
     constants, _ = storable(readings[0].constants, whole)
-    notes += numbering_notes + renaming_notes
-    # Labels that were text count from 1, unless one is called 0, which overrules any hint.
-    hints = {1} if numbered else {reading.first_label for reading in readings}
+    notes += renaming_notes
+    hints = {reading.first_label for reading in readings}
     return Source(
         format=", ".join(dict.fromkeys(reading.format for reading in readings)),
         chains=Chains(tuple(used), tuple(each.draws for each in used.values())),

@@ -17,10 +17,11 @@ from dpivot._chain.trace import POSTERIOR, Reading
 from dpivot._errors import InputError
 from dpivot._options import ReadOptions
 from dpivot._readers.conventions import is_packed
-from dpivot._readers.named_dims import NamedArray, find_posterior, is_wanted
+from dpivot._readers.named_dims import NamedArray, Posterior, is_wanted, read_posterior
 from dpivot._readers.netcdf_gaps import check_fills, default_fill
 from dpivot._readers.plain_arrays import holds_labels
 from dpivot._readers.traces import first_label_of, reading_of
+from dpivot._readers.unplaced import Found
 from dpivot._readers.views import Index, mapped
 from dpivot._readers.zarr_gaps import Listing, check_chunks
 from dpivot._readers.zarr_stores import named_array, read_zarr_object
@@ -87,23 +88,28 @@ class _Graph:
             return np.asarray(client.compute(part).result())
 
 
-def read_memory(source: Any, options: ReadOptions) -> Reading:
+def read_memory(source: Any, options: ReadOptions) -> Found:
     if _is_zarr(source):
         return read_zarr_object(source, options)
     kind, datasets = type(source).__name__, _datasets(source, options)
     sections = {title: _arrays(dataset) if is_wanted(title) else {} for title, dataset in datasets.items()}
     attrs = {title: dict(getattr(dataset, "attrs", {})) for title, dataset in datasets.items()}
-    posterior = find_posterior(sections, f"the {kind}", options)
-    listings = {
-        named.array: Listing(named.array.location.files(), "")
-        for named in posterior.arrays.values()
-        if isinstance(named.array, ZarrArray) and isinstance(named.array.location, StoreFolder)
-    }
-    if listings:
-        posterior = check_chunks(posterior, {}, listings, first_label_of(attrs), options)
-    variables = _variables(datasets[posterior.title])
-    fills = {str(name): _netcdf_fill(variable) for name, variable in variables.items()}
-    return reading_of(check_fills(posterior, fills, options), sections, attrs, options, kind)
+
+    def finish(posterior: Posterior) -> Reading:
+        listings = {
+            named.array: Listing(named.array.location.files(), "")
+            for named in posterior.arrays.values()
+            if isinstance(named.array, ZarrArray) and isinstance(named.array.location, StoreFolder)
+        }
+        posterior = (
+            check_chunks(posterior, {}, listings, first_label_of(attrs), options) if listings else posterior
+        )
+        fills = {
+            str(name): _netcdf_fill(each) for name, each in _variables(datasets[posterior.title]).items()
+        }
+        return reading_of(check_fills(posterior, fills, options), sections, attrs, options, kind)
+
+    return read_posterior(sections, f"the {kind}", options, finish)
 
 
 def _is_zarr(value: Any) -> bool:

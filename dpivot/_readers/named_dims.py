@@ -1,26 +1,26 @@
 """Sections of arrays with named dimensions, as Zarr, netCDF and xarray hold them: which is the posterior.
 
-A reader lists its arrays by section, calls `find_posterior`, adds the gaps that its format can show, and
-hands the result to `traces.reading_of`.
+A reader lists its arrays by section and calls `read_posterior`, with a function that adds the gaps that its
+format can show and hands the result to `traces.reading_of`.
 """
 
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from dpivot._chain.trace import POSTERIOR
+from dpivot._chain.trace import POSTERIOR, Reading
 from dpivot._errors import InputError, listing
 from dpivot._options import ReadOptions
 from dpivot._readers.conventions import decoded
 from dpivot._readers.gaps import Gap
 from dpivot._readers.parts import Contents, how_to_choose
-from dpivot._readers.plain_arrays import find_draw_axes
 from dpivot._readers.sample_dims import MOST_CHAINS, lead_dims
+from dpivot._readers.unplaced import DrawAxes, Found, Unplaced
 from dpivot._readers.views import without_last
 
 # The sections that ArviZ keeps beside the posterior.
@@ -85,9 +85,13 @@ def is_wanted(title: str) -> bool:
     return not is_other and title not in ("relabelling", "before")
 
 
-def find_posterior(
-    sections: Mapping[str, Section], source: str, options: ReadOptions, contents: Contents | None = None
-) -> Posterior:
+def read_posterior(
+    sections: Mapping[str, Section],
+    source: str,
+    options: ReadOptions,
+    finish: Callable[[Posterior], Reading],
+    contents: Contents | None = None,
+) -> Found:
     """The section called ``posterior``, or else the root, whose name is "", or else the only other.
 
     `contents` are all the arrays of a file whose parts can be chosen.
@@ -109,6 +113,15 @@ def find_posterior(
             f"{source} has no posterior draws (its sections: {listing(filter(None, sections))}). "
             f"{how_to_choose(contents) if contents else remedy}"
         )
+    # Names like _sampling_state are a program's own affair.
+    left_out = [name for name in left_out if not name.startswith(("_", "."))]
+    notes = [f"Left out, as no part of the posterior: {listing(left_out)}."] if left_out else []
+
+    def read(posterior: Posterior) -> Reading:
+        if 0 in posterior.lengths:
+            raise no_draws(source)
+        return finish(replace(posterior, notes=(*posterior.notes, *notes)))
+
     shapes = {name: (named.dims, named.array.shape) for name, named in arrays.items() if named.dims}
     if lead := lead_dims(shapes):
         if options.transpose:
@@ -116,19 +129,11 @@ def find_posterior(
                 f"{source} names its dimensions, and {lead[-1]} counts the draws. Leave out `--transpose`, "
                 "or rename the dimensions."
             )
-        posterior = _by_names(arrays, lead, source, title, options)
-    else:
-        posterior = _by_shapes(arrays, source, title, options)
-        if title != POSTERIOR:
-            own = {name: named.array.shape for name, named in arrays.items()}
-            posterior = replace(posterior, contents=contents or own)
-    if 0 in posterior.lengths:
-        raise no_draws(source)
-    # Names like _sampling_state are a program's own affair.
-    if left_out := [name for name in left_out if not name.startswith(("_", "."))]:
-        note = f"Left out, since they are not part of the posterior: {listing(left_out)}."
-        posterior = replace(posterior, notes=(*posterior.notes, note))
-    return posterior
+        return read(_by_names(arrays, lead, source, title, options))
+    variables = _variables(arrays, source, options)
+    own = {} if title == POSTERIOR else contents or {name: each.array.shape for name, each in arrays.items()}
+    blank = Posterior(source, title, arrays, (), (), contents=own)
+    return Unplaced(source, [variables], lambda axes: read(_by_axes(blank, variables, axes)))
 
 
 def default_dims(name: str, count: int) -> tuple[str, ...]:
@@ -165,7 +170,8 @@ def _by_names(
     return Posterior(source, title, result, lead, lengths)
 
 
-def _by_shapes(arrays: Section, source: str, title: str, options: ReadOptions) -> Posterior:
+def _variables(arrays: Section, source: str, options: ReadOptions) -> dict[str, Any]:
+    """The decoded arrays that may have draws."""
     coordinates = _coordinates(arrays)
     variables = {
         name: decoded(name, named.array, named.attrs)[0]
@@ -182,9 +188,12 @@ def _by_shapes(arrays: Section, source: str, title: str, options: ReadOptions) -
         }
         ahead = [name for name, array in variables.items() if array.shape and array.shape[0] - 1 in lengths]
         variables |= {name: without_last(variables[name]) for name in ahead}
-    axes = find_draw_axes(variables, source, options)
+    return variables
+
+
+def _by_axes(posterior: Posterior, variables: Mapping[str, Any], axes: DrawAxes) -> Posterior:
     lead, result = ("chain", "draw")[-len(axes.lengths) :], {}
-    for name, named in arrays.items():
+    for name, named in posterior.arrays.items():
         count = len(named.array.shape)
         dims = list(named.dims or default_dims(name, count))
         if name in variables and (positions := axes.positions(variables[name].shape)):
@@ -198,9 +207,8 @@ def _by_shapes(arrays: Section, source: str, title: str, options: ReadOptions) -
             for axis, dim in sorted(zip(positions, lead, strict=True)):
                 dims.insert(axis, dim)
         result[name] = replace(named, dims=tuple(dims))
-    return Posterior(
-        source, title, result, lead, axes.lengths, axes.are_last, notes=axes.notes, warnings=axes.warnings
-    )
+    placed = replace(posterior, arrays=result, lead=lead, lengths=axes.lengths, draws_are_last=axes.are_last)
+    return replace(placed, notes=axes.notes, warnings=axes.warnings)
 
 
 def mark_coordinates(arrays: Section, attrs: Mapping[str, Any]) -> dict[str, NamedArray]:

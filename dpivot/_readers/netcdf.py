@@ -22,25 +22,26 @@ from dpivot._readers.named_dims import (
     NamedArray,
     Posterior,
     default_dims,
-    find_posterior,
     is_wanted,
     join_characters,
     mark_coordinates,
+    read_posterior,
 )
 from dpivot._readers.netcdf_gaps import check_fills, default_fill, masking, unwritten_cause
 from dpivot._readers.parts import how_to_choose, no_such_part
 from dpivot._readers.storable_names import safe_name
-from dpivot._readers.traces import reading_of
+from dpivot._readers.traces import Attributes, reading_of
+from dpivot._readers.unplaced import Found, then
 from dpivot._readers.views import mapped_variable
 from dpivot._storage.location import Location
 
 
-def read_netcdf(location: Location, options: ReadOptions) -> Reading:
+def read_netcdf(location: Location, options: ReadOptions) -> Found:
     file = File.of(location)
     return file.read(partial(_read, file, options))
 
 
-def _read(file: File, options: ReadOptions, opened: h5py.File) -> Reading:
+def _read(file: File, options: ReadOptions, opened: h5py.File) -> Found:
     source, path = str(file.location), (options.within or "").strip("/")
     contents = contents_of(opened)
     if (top := opened.get(path or "/")) is None:
@@ -52,13 +53,24 @@ def _read(file: File, options: ReadOptions, opened: h5py.File) -> Reading:
         raise InputError(f"{source} holds several runs of a sampler. {how_to_choose(contents)}")
     if backends:
         sections, note = backend_sections(file, opened, backends[0])
-        reading = reading_of(find_posterior(sections, source, options), sections, {}, options, "HDF5 backend")
-        return replace(reading, notes=(note, *reading.notes))
-
+        finish = partial(reading_of, sections=sections, attrs={}, options=options, format="HDF5 backend")
+        found = read_posterior(sections, source, options, finish)
+        return then(found, lambda reading: replace(reading, notes=(note, *reading.notes)))
     sections, attrs = _sections(file, opened, path)
+    return read_posterior(
+        sections, source, options, partial(_finish, file, sections, attrs, options), contents
+    )
+
+
+def _finish(
+    file: File,
+    sections: dict[str, dict[str, NamedArray]],
+    attrs: Attributes,
+    options: ReadOptions,
+    posterior: Posterior,
+) -> Reading:
     arrays = [named.array for section in sections.values() for named in section.values()]
     linked = [each for array in arrays if isinstance(array, Dataset) for each in array.linked]
-    posterior = find_posterior(sections, source, options, contents)
     fills = {name: _unwritten_value(named) for name, named in posterior.arrays.items()}
     posterior = check_fills(posterior if options.trust_fill else _with_gaps(posterior), fills, options)
     for section in sections.values():

@@ -17,24 +17,15 @@ from dpivot._readers.gaps import EVERY_CHAIN, Gap
 from dpivot._readers.named_dims import NamedArray, Posterior
 from dpivot._readers.views import mapped, transposed
 
-_DEFAULT_FILLS = {
-    "i1": -127,
-    "u1": 255,
-    "i2": -32767,
-    "u2": 65535,
-    "i4": -2147483647,
-    "u4": 4294967295,
-    "i8": -9223372036854775806,
-    "u8": 18446744073709551614,
-    "f4": 9.969209968386869e36,
-    "f8": 9.969209968386869e36,
-}
 _BLOCK_CELLS = 1 << 17
 
 
 def default_fill(dtype: np.dtype[Any], attrs: Mapping[str, Any]) -> Any:
     """What netCDF leaves in a variable that names no fill value of its own; otherwise None."""
-    fill = None if "_FillValue" in attrs else _DEFAULT_FILLS.get(dtype.str[1:])
+    from h5netcdf.legacyapi import default_fillvals
+
+    is_own = "_FillValue" in attrs or dtype.kind not in "iuf"
+    fill = None if is_own else default_fillvals.get(dtype.str[1:])
     return None if fill is None else dtype.type(fill)
 
 

@@ -16,19 +16,19 @@ from typing import IO, Any
 
 from numpy.lib import format as npy
 
-from dpivot._chain.trace import Reading
 from dpivot._errors import InputError, listing
 from dpivot._options import ReadOptions
 from dpivot._readers.plain_arrays import from_arrays, holds_labels
 from dpivot._readers.raw_arrays import RawArray, strides_of
 from dpivot._readers.text.spool import Spool, no_room
+from dpivot._readers.unplaced import Found, then
 from dpivot._storage.location import Location
 
 _DAMAGE = (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError, struct.error, UnicodeError)
 _LOCAL_HEADER = struct.Struct("<26xHH")
 
 
-def read_numpy(location: Location, options: ReadOptions) -> Reading:
+def read_numpy(location: Location, options: ReadOptions) -> Found:
     """A .npy file is the labels or the class probabilities; a .npz file has an array for each variable."""
     spool = cache(lambda: Spool(options.scratch))
     notes: list[str] = []
@@ -46,9 +46,11 @@ def read_numpy(location: Location, options: ReadOptions) -> Reading:
     except _DAMAGE as error:
         raise InputError(f"{location} is damaged or cut short ({error}). Save or copy it again.") from None
     arrays = {name: replace(array, keeper=array.keeper or keeper) for name, array in arrays.items()}
-    reading = from_arrays(arrays, str(location), options, "NumPy")
     temporary = any(array.keeper for array in arrays.values())
-    return replace(reading, notes=(*notes, *reading.notes), locations=(location,), driver_only=temporary)
+    return then(
+        from_arrays(arrays, str(location), "NumPy"),
+        lambda reading: replace(reading, notes=(*notes, *reading.notes), driver_only=temporary),
+    )
 
 
 def _single(

@@ -1,55 +1,35 @@
-"""Arrays whose axes have no names, as NumPy and R save them: which axes are the chains and the draws."""
+"""Arrays whose axes have no names, as NumPy and R save them."""
 
 from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass
+from functools import partial
 from math import prod
 from typing import Any
 
 import numpy as np
 
-from dpivot._chain.names import USUAL_NAME
+from dpivot._chain.numbers import DrawNumbers
 from dpivot._chain.trace import Reading, Trace
 from dpivot._chain.variable import Piece, Stored
-from dpivot._errors import InputError, listing
-from dpivot._options import ReadOptions
+from dpivot._errors import listing
 from dpivot._readers.conventions import decoded
-from dpivot._readers.orientation import are_walkers, draws_lie_in, other_way_warning
-from dpivot._readers.sample_dims import MOST_CHAINS
+from dpivot._readers.named_dims import default_dims
 from dpivot._readers.text.names import section_of
+from dpivot._readers.unplaced import DrawAxes, Unplaced
 from dpivot._readers.views import transposed
 
 
-@dataclass(frozen=True)
-class DrawAxes:
-    """`lengths` are those of (chain, draw) or (draw,). They are the first axes of every array with draws.
-
-    With `are_last` they are the last ones, in reverse order. With `are_walkers` they are the first two, but
-    the draws come before the chains.
-    """
-
-    lengths: tuple[int, ...]
-    are_last: bool
-    notes: tuple[str, ...]
-    warnings: tuple[str, ...]
-    are_walkers: bool = False
-
-    def positions(self, shape: tuple[int, ...]) -> tuple[int, ...] | None:
-        """Where an array of this shape has these axes, or None if it lacks them."""
-        axes = range(len(shape))
-        positions = tuple(axes[::-1] if self.are_last else axes)[: len(self.lengths)]
-        positions = positions[::-1] if self.are_walkers else positions
-        return positions if tuple(shape[axis] for axis in positions) == self.lengths else None
-
-
-def from_arrays(arrays: Mapping[str, Any], source: str, options: ReadOptions, format: str) -> Reading:
-    """Read arrays shaped (draw, ...) or (chain, draw, ...). The allocations show which."""
+def from_arrays(arrays: Mapping[str, Any], source: str, format: str) -> Unplaced:
+    """For arrays such as (draw, ...) or (chain, draw, ...)."""
     arrays = {
         name: decoded(name, array, {})[0] if _is_text(array) else array for name, array in arrays.items()
     }
-    axes = find_draw_axes(arrays, source, options)
+    return Unplaced(source, [arrays], partial(_placed, arrays, source, format))
+
+
+def _placed(arrays: Mapping[str, Any], source: str, format: str, axes: DrawAxes) -> Reading:
     kept = {}
     for name, array in arrays.items():
         if prod(array.shape) and (first := axes.positions(array.shape)):
@@ -60,66 +40,30 @@ def from_arrays(arrays: Mapping[str, Any], source: str, options: ReadOptions, fo
         lengths = axes.lengths[::-1] if axes.are_last or axes.are_walkers else axes.lengths
         where = f"{'end' if axes.are_last else 'start'} with {lengths}"
         notes.append(f"{source}: left out, as their shape does not {where}: {listing(others)}.")
-    traces, draws = [], range(axes.lengths[-1])
-    for chain in np.ndindex(axes.lengths[:-1]):
-        sections: dict[str, dict[str, Stored]] = defaultdict(dict)
-        for name, array in kept.items():
-            shape = array.shape[len(axes.lengths) :]
-            dims = tuple(f"{name}_dim_{axis}" for axis in range(len(shape)))
-            sections[section_of(name, dims)][name] = Stored(
-                dims=("unit",) if len(arrays) == len(dims) == 1 else dims,
-                shape=shape,
-                dtype=array.dtype.newbyteorder("="),
-                pieces=(Piece(array, draws, chain),),
-            )
-        traces.append(Trace(source, chain[0] if chain else None, draws, dict(sections)))
+    draws = range(axes.lengths[-1])
+    traces = [
+        trace_of(kept, source, chain, draws, len(arrays) == 1) for chain in np.ndindex(axes.lengths[:-1])
+    ]
     contents = {name: array.shape for name, array in arrays.items()}
     return Reading(traces, format, notes=tuple(notes), warnings=axes.warnings, contents=contents)
 
 
-def find_draw_axes(arrays: Mapping[str, Any], source: str, options: ReadOptions) -> DrawAxes:
-    """The draws come first, unless `--transpose` is given or the shapes show that they come last."""
-    arrays = {name: array for name, array in arrays.items() if array.shape and prod(array.shape)}
-    if not arrays:
-        raise InputError(f"{source} has no array of numbers with a draw in it. Save the draws as an array.")
-    if walkers := _walkers(arrays, source, options):
-        return walkers
-    turned = {name: transposed(array, tuple(range(len(array.shape)))[::-1]) for name, array in arrays.items()}
-    notes, warnings, are_last = [], [], options.transpose
-    if not are_last:
-        labels = _labels_among(arrays, options)
-        are_last, is_doubtful = _judge_orientation(arrays, labels)
-        if are_last:
-            notes.append(f"{source}: the arrays agree in their last axis, so that is read as the draws.")
-        if is_doubtful and labels:
-            warnings.append(other_way_warning(source, arrays[labels].shape))
-    lengths = _leading_shape(turned if are_last else arrays, options)
-    if len(lengths) == 2:
-        end = "last" if are_last else "first"
-        notes.append(
-            f"{source}: the {end} two axes are read as {lengths[0]:,} chains of {lengths[1]:,} draws."
-        )
-    return DrawAxes(lengths, are_last, tuple(notes), tuple(warnings))
-
-
-def _walkers(arrays: Mapping[str, Any], source: str, options: ReadOptions) -> DrawAxes | None:
-    """One array of parameters, with at most a number for each step and walker beside it."""
-    chain = max(arrays.values(), key=lambda array: prod(array.shape))
-    others = [array.shape for array in arrays.values() if array is not chain]
-    is_alone = all(shape == chain.shape[:2] or shape[0] != chain.shape[0] for shape in others)
-    is_stated = options.transpose or options.probabilities or options.z
-    if is_stated or not is_alone or not are_walkers(chain) or _labels_among(arrays, options):
-        return None
-    steps, walkers = chain.shape[:2]
-    note = (
-        f"{source} is read as {steps:,} steps of {walkers:,} walkers, as emcee's get_chain() gives them. "
-        "Each walker is a chain."
-    )
-    return DrawAxes((walkers, steps), False, (note,), (), are_walkers=True)
+def trace_of(
+    arrays: Mapping[str, Any], source: str, chain: tuple[int, ...], draws: DrawNumbers, is_alone: bool = False
+) -> Trace:
+    """From ``array[chain]``, which has the draws first. The axis of a vector that `is_alone` is the units."""
+    sections: dict[str, dict[str, Stored]] = defaultdict(dict)
+    for name, array in arrays.items():
+        shape = array.shape[len(chain) + 1 :]
+        dims = ("unit",) if is_alone and len(shape) == 1 else default_dims(name, len(shape))
+        pieces = (Piece(array, range(len(draws)), chain),)
+        variable = Stored(dims=dims, shape=shape, dtype=array.dtype.newbyteorder("="), pieces=pieces)
+        sections[section_of(name, dims)][name] = variable
+    return Trace(source, chain[0] if chain else None, draws, dict(sections))
 
 
 def holds_labels(array: Any) -> bool:
-    """Judged by the first row, so that a stray value is reported later with its place."""
+    """A hint from the first row: whole numbers, or texts that repeat. A stray value is reported later."""
     if len(array.shape) not in (2, 3) or not prod(array.shape):
         return False
     row = np.asarray(array[(*[0] * (len(array.shape) - 2), slice(0, 1))])
@@ -135,55 +79,3 @@ def holds_labels(array: Any) -> bool:
 
 def _is_text(array: Any) -> bool:
     return array.dtype.kind in "OUST"
-
-
-def _labels_among(arrays: Mapping[str, Any], options: ReadOptions) -> str | None:
-    """The name of the array that most likely holds the labels."""
-    if options.first_z in arrays:
-        return options.first_z
-    usual = [name for name in arrays if USUAL_NAME.fullmatch(name) and holds_labels(arrays[name])]
-    names = usual or [name for name in arrays if holds_labels(arrays[name])]
-    return max(names, key=lambda name: prod(arrays[name].shape), default=None)
-
-
-def _judge_orientation(arrays: Mapping[str, Any], labels: str | None) -> tuple[bool, bool]:
-    """Whether the draws come last; and whether the labels say so though no other array does."""
-    shapes = [array.shape for name, array in arrays.items() if name != labels]
-    tables = [shape for shape in shapes if len(shape) > 1]
-    if labels is None:
-        # One short first axis that all share is the chains.
-        agree_last = len({shape[-1] for shape in tables}) == 1 < len({shape[0] for shape in tables})
-        return agree_last and all(shape[-1] > max(shape[:-1]) for shape in tables), False
-    shape = arrays[labels].shape
-    share_first = sum(other[0] == shape[0] for other in tables)
-    share_last = sum(other[-1] == shape[-1] for other in tables)
-    if share_first > share_last:
-        return False, False
-    lines = draws_lie_in(lambda start, stop: np.asarray(arrays[labels][slice(start, stop),]), shape)
-    if share_last > share_first:
-        return lines != "rows", False
-    if lines == "columns" and shape[0] != shape[-1] and any(other[-1] == shape[-1] for other in shapes):
-        return (True, False) if not share_first else (False, True)
-    return False, lines == "columns"
-
-
-def _leading_shape(arrays: Mapping[str, Any], options: ReadOptions) -> tuple[int, ...]:
-    """The lengths of (chain, draw) or (draw,), in arrays that have these first."""
-    probabilities = options.probabilities or ""
-    if probabilities in arrays and len(shape := arrays[probabilities].shape) in (3, 4):
-        return shape[:-2]
-    labels = _labels_among(arrays, options)
-    shape = arrays[labels].shape if labels else max((array.shape for array in arrays.values()), key=prod)
-    if len(shape) < (3 if labels else 2):
-        return shape[:1]
-    has_few_chains = shape[0] <= min(MOST_CHAINS, shape[1] - 1)
-    if labels and has_few_chains:
-        return shape[:2]
-    alike = [array.shape for array in arrays.values() if array.shape[0] == shape[0] and len(array.shape) > 1]
-    if any(other[1] != shape[1] for other in alike):
-        return shape[:1]
-    if labels or (len(alike) == 1 and len(shape) > 3):
-        return shape[:2]
-    # Nobody keeps only as few draws of one large matrix as there usually are chains.
-    is_lone = len(shape) == 3 and shape[1] >= shape[0] * MOST_CHAINS / 4
-    return shape[:2] if has_few_chains and (len(alike) > 1 or is_lone) else shape[:1]

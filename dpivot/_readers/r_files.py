@@ -12,17 +12,16 @@ import numpy as np
 
 from dpivot._chain.names import USUAL_NAME
 from dpivot._chain.numbers import DrawNumbers, numbers_of
-from dpivot._chain.trace import Constant, Reading, Trace
-from dpivot._chain.variable import Stored
+from dpivot._chain.trace import Constant, Reading
 from dpivot._errors import InputError, listing
 from dpivot._options import ReadOptions
 from dpivot._readers.parts import Contents, how_to_choose, no_such_part
-from dpivot._readers.plain_arrays import from_arrays, holds_labels
+from dpivot._readers.plain_arrays import from_arrays, holds_labels, trace_of
 from dpivot._readers.r_lists import arrays_in, is_list_of_probabilities, is_sequence
 from dpivot._readers.r_objects import WHOLE_FITS, RValue, load, whole_fit_error
-from dpivot._readers.r_tables import from_sheets, sheets_of
+from dpivot._readers.r_tables import as_one, from_sheets, sheets_of
 from dpivot._readers.sample_dims import MOST_CHAINS
-from dpivot._readers.text.names import section_of
+from dpivot._readers.unplaced import DrawAxes, Found, Unplaced, then
 from dpivot._spelling import option
 from dpivot._storage.location import Location
 
@@ -38,14 +37,14 @@ class _Candidate:
     path: tuple[str, ...]
     rank: int
     names: Sequence[str]
-    read: Callable[[str, ReadOptions], Reading]
+    read: Callable[[str, ReadOptions], Found]
     has_arrays_of_draws: bool = False
 
     def __str__(self) -> str:
         return "$".join(self.path) or "its arrays"
 
 
-def read_r(location: Location, options: ReadOptions) -> Reading:
+def read_r(location: Location, options: ReadOptions) -> Found:
     """The one object in the file that holds draws. Of several, `--z` or `--probabilities` picks one."""
     source, top = str(location), load(location)
     contents = _contents(top)
@@ -72,16 +71,18 @@ def read_r(location: Location, options: ReadOptions) -> Reading:
             f"Choose one, like `{option('within', first)}`."
         )
     contents.pop("/".join(_steps("/".join(chosen.path))), None)  # a long table is no rival to its own draws
-    reading, notes = chosen.read(source, options), []
+    notes = []
     if beside := _beside(top, chosen.path):
         notes.append(f"{source}: the draws are those of {chosen}. Left out: {listing(beside, 20)}.")
-    return replace(
-        reading,
-        first_label=1,
-        notes=(*notes, *reading.notes),
-        locations=(location,),
-        driver_only=True,
-        contents=contents if rank <= _ARRAYS else {},
+    return then(
+        chosen.read(source, options),
+        lambda reading: replace(
+            reading,
+            first_label=1,
+            notes=(*notes, *reading.notes),
+            driver_only=True,
+            contents=contents if rank <= _ARRAYS else {},
+        ),
     )
 
 
@@ -186,26 +187,23 @@ def _of_arrays(path: tuple[str, ...], arrays: dict[str, np.ndarray], left_out: l
         is_labels = arrays[""].ndim == 2 or holds_labels(arrays[""])
         arrays = {name or ("z" if is_labels else "p"): array for name, array in arrays.items()}
 
-    def read(source: str, options: ReadOptions) -> Reading:
-        reading = from_arrays(arrays, source, options, "R")
-        if not left_out:
-            return reading
-        note = f"{source}: left out, as they are no arrays: {listing(left_out, 20)}."
-        return replace(reading, notes=(*reading.notes, note))
+    def read(source: str, options: ReadOptions) -> Found:
+        notes = [f"{source}: left out, as they are no arrays: {listing(left_out, 20)}."] if left_out else []
+        return then(from_arrays(arrays, source, "R"), lambda each: replace(each, notes=(*each.notes, *notes)))
 
     rank = _ARRAYS if any(map(holds_labels, arrays.values())) else _TABLE
     return _Candidate(path, rank, list(arrays), read, any(array.ndim > 2 for array in arrays.values()))
 
 
-def _from_chains(chains: list[_Candidate], source: str, options: ReadOptions) -> Reading:
-    readings = [chain.read(source, options) for chain in chains]
-    traces = [trace for reading in readings for trace in reading.traces]
-    return Reading(
-        [replace(trace, chain=number) for number, trace in enumerate(traces, 1)],
-        "R",
-        notes=tuple(note for reading in readings for note in reading.notes),
-        warnings=tuple(warning for reading in readings for warning in reading.warnings),
-    )
+def _from_chains(chains: list[_Candidate], source: str, options: ReadOptions) -> Unplaced:
+    parts = [found for chain in chains if isinstance(found := chain.read(source, options), Unplaced)]
+
+    def place(*axes: DrawAxes) -> Reading:
+        readings = [part.place(each) for part, each in zip(parts, axes, strict=True)]
+        traces = [trace for reading in readings for trace in reading.traces]
+        return as_one(readings, [replace(trace, chain=number) for number, trace in enumerate(traces, 1)])
+
+    return Unplaced(source, [part.sets[0] for part in parts], place)
 
 
 def _refuse_whole_fit(kind: str, source: str, options: ReadOptions) -> Reading:
@@ -262,14 +260,9 @@ def _from_rvars(items: dict[str, RValue], source: str, options: ReadOptions) -> 
 
 def _of_chains(arrays: dict[str, np.ndarray], source: str, draws: DrawNumbers) -> Reading:
     """From arrays shaped (chain, draw, ...), in which a scalar is a vector of length one."""
-    traces = []
-    for chain, blocks in enumerate(zip(*arrays.values(), strict=True), 1):
-        sections: dict[str, dict[str, Stored]] = defaultdict(dict)
-        for name, values in zip(arrays, blocks, strict=True):
-            values = values[:, 0] if values.shape[1:] == (1,) else values
-            dims = tuple(f"{name}_dim_{axis}" for axis in range(values.ndim - 1))
-            sections[section_of(name, dims)][name] = Stored.of(values, dims)
-        traces.append(Trace(source, chain, draws, dict(sections)))
+    arrays = {name: array[..., 0] if array.shape[2:] == (1,) else array for name, array in arrays.items()}
+    chains = range(len(next(iter(arrays.values()))))
+    traces = [replace(trace_of(arrays, source, (chain,), draws), chain=chain + 1) for chain in chains]
     constants: dict[str, dict[str, Constant]] = defaultdict(dict)
     for title, variables in traces[0].sections.items():
         for variable in variables.values():

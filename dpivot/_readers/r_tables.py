@@ -7,19 +7,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dpivot._chain.trace import Reading
-from dpivot._errors import InputError
+from dpivot._chain.trace import Reading, Trace
 from dpivot._options import ReadOptions
 from dpivot._readers.r_objects import RValue
-from dpivot._readers.text.cells import Rows
-from dpivot._readers.text.chains import Table
-from dpivot._readers.text.spool import Spool
-from dpivot._readers.text_inputs import read_frame, with_orientation_checked
-
-_BLOCK_CELLS = 1 << 20
-_SAMPLED_ROWS = 100
-# A data frame with no more columns than this may have a row for each value, and not for each draw.
-_WIDEST_LONG_TABLE = 16
 
 
 @dataclass(frozen=True)
@@ -98,36 +88,26 @@ def from_sheets(sheets: list[Sheet], source: str, options: ReadOptions) -> Readi
             traces.append(
                 replace(trace, chain=sheet.chain if trace.chain is None else trace.chain, draws=draws)
             )
-    if not traces:
-        raise InputError(f"{source} has no draws. Save the object after sampling.")
-    return Reading(
-        traces,
-        "R",
-        readings[0].constants,
-        notes=tuple(dict.fromkeys(note for reading in readings for note in reading.notes)),
-        warnings=tuple(dict.fromkeys(warning for reading in readings for warning in reading.warnings)),
-    )
+    return as_one(readings, traces)
+
+
+def as_one(readings: list[Reading], traces: list[Trace]) -> Reading:
+    """The readings of the chains in a list, with their traces named."""
+    notes = tuple(dict.fromkeys(note for reading in readings for note in reading.notes))
+    warnings = tuple(dict.fromkeys(warning for reading in readings for warning in reading.warnings))
+    return replace(readings[0], traces=traces, format="R", notes=notes, warnings=warnings)
 
 
 def _read_sheet(sheet: Sheet, source: str, options: ReadOptions) -> Reading:
-    """A plain table of numbers is stored as it is. Any other form is read as a data frame."""
-    has_text = any(column.dtype.kind == "O" for column in sheet.columns)
-    may_be_long = sheet.is_frame and len(sheet.names) <= _WIDEST_LONG_TABLE
+    import pandas as pd
+
+    from dpivot._readers.text.frames import read_frame
+
+    columns = sheet.columns
+    frame = pd.DataFrame(
+        columns.T if isinstance(columns, np.ndarray) else dict(enumerate(columns)), copy=False
+    )
     is_turned = sheet.is_frame and options.transpose
-    if has_text or is_turned or may_be_long:
-        import pandas as pd
-
-        frame = pd.DataFrame(dict(enumerate(sheet.columns))).set_axis(list(sheet.names), axis=1)
-        return read_frame(frame, source, replace(options, transpose=is_turned))
-
-    def sample(columns: Sequence[int]) -> np.ndarray:
-        first_rows = np.array([column[:_SAMPLED_ROWS] for column in sheet.columns], float).T
-        return first_rows[:, list(columns)]
-
-    table = Table.named(dict(enumerate(sheet.names)), source, Spool(options.scratch), options, sample)
-    step = max(64, _BLOCK_CELLS // len(sheet.names))
-    for start in range(0, len(sheet.columns[0]), step):
-        values = np.array([column[start : start + step] for column in sheet.columns], float).T
-        table.add(Rows(values, np.arange(start, start + len(values)) + 1))
-    reading = Reading(table.traces(), "R", table.layout.constants, notes=tuple(table.notes))
-    return with_orientation_checked(reading)
+    return read_frame(
+        frame.set_axis(list(sheet.names), axis=1), source, replace(options, transpose=is_turned)
+    )

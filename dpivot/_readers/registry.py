@@ -1,6 +1,6 @@
 """The readers of files, and how each format is recognised.
 
-A reader is a function ``(location, options) -> Reading`` in a module of this package, and one line in
+A reader is a function ``(location, options) -> Found`` in a module of this package, and one line in
 `READERS`. Its module is imported only when a file of its format is met. A file that no line claims is read as
 text.
 """
@@ -11,9 +11,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pkgutil import resolve_name
 
-from dpivot._chain.trace import Reading
 from dpivot._options import ReadOptions
 from dpivot._readers.parts import has_no_parts
+from dpivot._readers.unplaced import Found
 from dpivot._storage.location import Location
 
 _LONGEST_START = 16
@@ -45,7 +45,7 @@ READERS = (
 )
 
 
-def reader_of(file: Location, options: ReadOptions) -> Callable[[Location, ReadOptions], Reading] | None:
+def reader_of(file: Location, options: ReadOptions) -> Callable[[Location, ReadOptions], Found] | None:
     """The first reader that claims the file, or None for text."""
     start, name = file.read(0, max(_USER_BLOCKS) + _LONGEST_START) or b"", file.name.lower()
     start = next((start[size:] for size in _USER_BLOCKS if start.startswith(_HDF5, size)), start)

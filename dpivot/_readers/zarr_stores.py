@@ -17,9 +17,10 @@ from dpivot._errors import InputError, listing
 from dpivot._options import ReadOptions
 from dpivot._readers.conventions import is_packed
 from dpivot._readers.gaps import Gap
-from dpivot._readers.named_dims import NamedArray, Posterior, find_posterior, is_wanted, mark_coordinates
+from dpivot._readers.named_dims import NamedArray, Posterior, is_wanted, mark_coordinates, read_posterior
 from dpivot._readers.parts import no_such_part
 from dpivot._readers.traces import first_label_of, reading_of
+from dpivot._readers.unplaced import Found
 from dpivot._readers.zarr_gaps import Listing, check_chunks
 from dpivot._storage import hierarchy
 from dpivot._storage.codecs import needs_pickle
@@ -32,7 +33,7 @@ from dpivot._storage.zarr_folders import Folder, StoreFolder, ZipFolder
 STATE = "_sampling_state"
 
 
-def read_zarr(root: Folder, store: Hierarchy, files: Collection[str] | None, options: ReadOptions) -> Reading:
+def read_zarr(root: Folder, store: Hierarchy, files: Collection[str] | None, options: ReadOptions) -> Found:
     """`files` are those of the store, where they can be listed."""
     source, notes = str(root), list[str]()
     mark = store.groups.get("", {}).get("dpivot")
@@ -59,15 +60,19 @@ def read_zarr(root: Folder, store: Hierarchy, files: Collection[str] | None, opt
         listings[array] = Listing(files, f"{within}/{path}".strip("/"))
     for title in sections.keys() & store.groups.keys():
         sections[title] = mark_coordinates(sections[title], store.groups[title])
-    posterior = _with_progress(find_posterior(sections, source, options, contents), root, store, options)
     first_label = 0 if STATE in store.groups else first_label_of(store.groups)
-    if mark is None:
-        posterior = check_chunks(posterior, sections, listings, first_label, options)
-    reading = reading_of(posterior, sections, store.groups, options, "Zarr")
-    return replace(reading, first_label=first_label, notes=(*reading.notes, *notes))
+
+    def finish(posterior: Posterior) -> Reading:
+        posterior = _with_progress(posterior, root, store, options)
+        if mark is None:
+            posterior = check_chunks(posterior, sections, listings, first_label, options)
+        reading = reading_of(posterior, sections, store.groups, options, "Zarr")
+        return replace(reading, first_label=first_label, notes=(*reading.notes, *notes))
+
+    return read_posterior(sections, source, options, finish, contents)
 
 
-def read_zipped_zarr(location: Location, options: ReadOptions) -> Reading:
+def read_zipped_zarr(location: Location, options: ReadOptions) -> Found:
     """The store may lie in a folder of the archive, as it does after ``zip -r fit.zarr.zip fit.zarr``."""
     archive = ZipFolder(location, location.stamp())
     documents = [key.rpartition("/") for key in archive.files()]
@@ -85,7 +90,7 @@ def read_zipped_zarr(location: Location, options: ReadOptions) -> Reading:
     return read_zarr(root, hierarchy.listed(root, files), files, options)
 
 
-def read_zarr_object(node: Any, options: ReadOptions) -> Reading:
+def read_zarr_object(node: Any, options: ReadOptions) -> Found:
     """A `zarr.Group` or `zarr.Array`, on any kind of store."""
     root = StoreFolder(node.store, node.path)
     files = root.files()

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+from dpivot._model.opening import source_of
 from dpivot._options import ReadOptions, RunOptions
 from dpivot._readers.dispatch import Inputs
-from dpivot._readers.join import join
 from dpivot._run.placing import engine_for
 from dpivot._spelling import for_command_line
 from dpivot._storage.location import Location
@@ -18,7 +18,7 @@ def convert_inputs(
     inputs: Inputs, reading: ReadOptions, running: RunOptions, target: Location, overwrite: bool
 ) -> Info:
     """Gives the store's description."""
-    source = join(inputs, reading)
+    source = source_of(inputs, reading)
     lengths = zip(source.chains.names, source.chains.lengths, strict=True)
     info: Info = {
         **describe("chain", source, None, reading),

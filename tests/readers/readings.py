@@ -2,9 +2,8 @@
 
 import numpy as np
 
+from dpivot._model.opening import read_inputs, source_of
 from dpivot._options import ReadOptions
-from dpivot._readers.dispatch import read_inputs
-from dpivot._readers.join import join
 from dpivot._readers.text import read_text
 from dpivot._storage.location import Location
 
@@ -16,7 +15,7 @@ def read(*paths, **options):
 def posterior_of(given, **options):
     """The values of each variable of any input, in all chains; and the source that they come from."""
     options = ReadOptions(**options)
-    source = join(read_inputs(given, options), options)
+    source = source_of(read_inputs(given, options), options)
     return {name: each.read(0, len(each)) for name, each in source.sections["posterior"].items()}, source
 
 

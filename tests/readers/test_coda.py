@@ -46,7 +46,7 @@ def test_nodes_in_any_order_read_back_in_any_blocks(tmp_path, draws, thin, block
     write(tmp_path, nodes)
     with (
         patch.object(coda, "TURNED_CELLS", 11 * block),
-        patch.object(spool, "CHUNK_CELLS", 6 * block),
+        patch.object(spool, "WIDENED_CELLS", 6 * block),
         patch.object(stream, "BLOCK_BYTES", 100 * block),
     ):
         (reading,) = read(tmp_path)

@@ -10,7 +10,7 @@ import rdata
 import xarray as xr
 
 import dpivot
-from dpivot._readers import transposing
+from dpivot._readers.text import transposing
 from tests.programs import run_r
 from tests.readers.readings import posterior_of
 from tests.synthetic import flat, switching

@@ -11,6 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from dpivot._errors import InputError
+from dpivot._model.opening import placed
 from dpivot._options import ReadOptions
 from dpivot._readers.numpy_files import read_numpy
 from dpivot._storage.location import Location
@@ -22,7 +23,8 @@ P = GENERATOR.dirichlet([1, 1, 1], (2, 9, 5))
 
 
 def read(path, **options):
-    return read_numpy(Location.of(path), ReadOptions(**options))
+    given = ReadOptions(**options)
+    return placed(read_numpy(Location.of(path), given), given)
 
 
 def saved(save, *arrays, **named):

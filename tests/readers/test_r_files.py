@@ -11,9 +11,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from dpivot._errors import InputError
+from dpivot._model.opening import read_inputs
 from dpivot._options import ReadOptions
-from dpivot._readers.r_files import read_r
-from dpivot._storage.location import Location
 from tests.programs import run_r
 from tests.readers.readings import assert_values, mutated, values
 from tests.readers.readings import read as read_text
@@ -63,7 +62,7 @@ write.csv2(data.frame(chain(2)), "data_frame.csv", fileEncoding = "UTF-16LE")
 
 
 def read(path, **options):
-    return read_r(Location.of(path), ReadOptions(**options))
+    return read_inputs(path, ReadOptions(**options)).readings[0]
 
 
 @pytest.fixture(scope="module")
@@ -126,6 +125,7 @@ def test_a_file_without_draws_is_refused(tmp_path):
 
 def test_the_missing_extra_is_named(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "rdata.parser", None)
+    (tmp_path / "z.rds").write_bytes(b"X")
     with pytest.raises(InputError, match=r"dpivot\[r\]"):
         read(tmp_path / "z.rds")
 

@@ -93,7 +93,7 @@ def test_a_table_reads_back_in_every_dialect(tmp_path, chain, dialect, style, ra
     random.shuffle(columns)
     header, table = zip(*columns, strict=True)
     data = written(header, zip(*table, strict=True), dialect)
-    with patch.object(stream, "BLOCK_BYTES", dialect["block"]), patch.object(spool, "CHUNK_CELLS", 20):
+    with patch.object(stream, "BLOCK_BYTES", dialect["block"]), patch.object(spool, "WIDENED_CELLS", 20):
         (trace,) = read_one(tmp_path, data).traces
     assert_values(trace, chain)
 

@@ -6,8 +6,8 @@ import io
 import numpy as np
 import pytest
 
+from dpivot._model.opening import read_inputs
 from dpivot._options import ReadOptions
-from dpivot._readers.numpy_files import read_numpy
 from dpivot._readers.text import read_text
 from dpivot._storage.location import Location
 from tests.readers.readings import assert_values
@@ -43,4 +43,6 @@ def test_coda_files_find_each_other(upload):
 @pytest.mark.parametrize(("save", "order"), [(np.save, "C"), (np.save, "F"), (np.savez, "C")])
 def test_numpy_files(upload, save, order):
     save(buffer := io.BytesIO(), np.asarray(Z, order=order))
-    assert_values(read_numpy(upload("z.npy", buffer.getvalue()), ReadOptions()).traces[0], {"z": Z})
+    assert_values(
+        read_inputs(upload("z.npy", buffer.getvalue()), ReadOptions()).readings[0].traces[0], {"z": Z}
+    )

@@ -8,7 +8,6 @@ import pickle
 
 import numpy as np
 import pytest
-import zarr
 
 from dpivot._errors import InputError, RunError
 from dpivot._readers.text import header, spool, stream
@@ -264,15 +263,14 @@ def test_limits_on_lines_and_columns(tmp_path, monkeypatch):
 )
 def test_whole_numbers_are_narrow_until_one_is_not(tmp_path, monkeypatch, late, dtype):
     monkeypatch.setattr(stream, "BLOCK_BYTES", 32)
-    monkeypatch.setattr(spool, "CHUNK_CELLS", 14)
+    monkeypatch.setattr(spool, "WIDENED_CELLS", 14)
     expected = [[1, 2]] * 40 + [[1, float(late)]]
     reading = read_one(tmp_path, "1,2\n" * 40 + f"1,{late}\n", scratch=str(tmp_path / "scratch"))
     z = reading.traces[0].sections["posterior"]["z"]
     assert z.dtype == dtype
     np.testing.assert_array_equal(z.read(0, 41), expected)
     np.testing.assert_array_equal(z.select(4, 41, 9).read(0, 5), expected[4::9])
-    (store,) = (tmp_path / "scratch").iterdir()
-    np.testing.assert_array_equal(zarr.open_group(store, mode="r")["1"][:], expected)
+    assert [file.stat().st_size for file in (tmp_path / "scratch").glob("*/*")] == [z.read(0, 41).nbytes]
 
 
 def test_the_temporary_store_lives_as_long_as_its_arrays(tmp_path):

@@ -7,5 +7,6 @@ and `chains` (rows to traces) into `spool`, a temporary store. One with a row fo
 """
 
 from dpivot._readers.text.files import read_text
+from dpivot._readers.text.transposing import read_transposed
 
-__all__ = ["read_text"]
+__all__ = ["read_text", "read_transposed"]

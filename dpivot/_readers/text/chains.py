@@ -10,14 +10,13 @@ from itertools import pairwise
 import numpy as np
 
 from dpivot._chain.numbers import DrawNumbers, as_variable, blocks_of, end_to_end, numbers_of
-from dpivot._chain.trace import Trace
+from dpivot._chain.trace import SAMPLE_STATS, Trace
 from dpivot._chain.variable import Piece, Stored
 from dpivot._errors import InputError
 from dpivot._options import ReadOptions
 from dpivot._readers.text.cells import Rows
 from dpivot._readers.text.layout import Layout, lay_out
 from dpivot._readers.text.named_units import Sample
-from dpivot._readers.text.names import SAMPLE_STATS
 from dpivot._readers.text.spool import Spool
 
 MOST_CHAINS = 10_000
@@ -67,7 +66,6 @@ class ChainWriter:
         self._write_held()
         sections: dict[str, dict[str, Stored]] = defaultdict(dict)
         for field, array in zip(self.fields, self.arrays, strict=True):
-            array.finish()
             pieces = (Piece(array, range(array.rows)),) if array.rows else ()
             sections[field.section][field.name] = Stored(
                 dims=field.dims, shape=field.shape, dtype=array.dtype, pieces=pieces

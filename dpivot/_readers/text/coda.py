@@ -178,7 +178,8 @@ def _turn(
     for done in range(0, count, block):
         size = min(block, count - done)
         pairs = np.zeros((len(index.names), size, 2))
-        lines.gather(starts[nodes] + done * stride[nodes], stride[nodes], [pairs[node] for node in nodes])
+        firsts = starts[nodes] + done * stride[nodes]
+        lines.gather(firsts.tolist(), stride[nodes].tolist(), [pairs[node] for node in nodes])
         iterations = pairs[nodes[0], :, 0]
         if (differs := (pairs[:, :, 0] != iterations)[nodes]).any():
             position, draw = np.argwhere(differs)[0]

@@ -7,10 +7,10 @@ from collections.abc import Mapping
 from dataclasses import replace
 from itertools import count, islice, takewhile
 
+from dpivot._chain.label_names import natural_order
 from dpivot._chain.trace import Reading
 from dpivot._errors import InputError
 from dpivot._options import ReadOptions
-from dpivot._readers.label_names import natural_order
 from dpivot._readers.text.cells import as_number, is_blank, is_comment
 from dpivot._readers.text.chains import MOST_CHAINS
 from dpivot._readers.text.coda import ENTRY, Index, read_coda, read_index

@@ -5,10 +5,10 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
+from dpivot._chain.label_names import natural_order
 from dpivot._chain.trace import Reading
 from dpivot._errors import InputError, listing
 from dpivot._options import ReadOptions
-from dpivot._readers.label_names import natural_order
 from dpivot._readers.text.coda_files import INDEX_NAME, read_coda_files
 from dpivot._readers.text.replicates import RUN_NAME, is_run, read_replicates
 from dpivot._readers.text.rows import TableFile
@@ -17,7 +17,7 @@ from dpivot._readers.text.table import read_table
 from dpivot._readers.text.variable_files import read_variable_files
 from dpivot._storage.location import Location
 
-_TABLE_NAME = re.compile(r"[^.].*\.(csv|tsv|txt|dat)(\.(gz|bz2|xz))?", re.IGNORECASE)
+TABLE_NAME = re.compile(r"[^.].*\.(csv|tsv|txt|dat)(\.(gz|bz2|xz))?", re.IGNORECASE)
 
 
 def read_text(locations: Sequence[Location], options: ReadOptions) -> list[Reading]:
@@ -29,7 +29,7 @@ def read_text(locations: Sequence[Location], options: ReadOptions) -> list[Readi
         files = _known_files(location, names, options) if names else [location]
         if not files:
             unclear.append((location, names))
-            files = [location / name for name in names if _TABLE_NAME.fullmatch(name)]
+            files = [location / name for name in names if TABLE_NAME.fullmatch(name)]
         starts |= {file: start_of(file, options.encoding) for file in files}
     coda = read_coda_files(starts, options)
     tables = [file for file in starts if file not in coda]
@@ -53,7 +53,7 @@ def _known_files(folder: Location, names: list[str], options: ReadOptions) -> li
     for pattern in (INDEX_NAME, RUN_NAME):
         if matching := [folder / name for name in names if pattern.fullmatch(name)]:
             return matching
-    tables = [folder / name for name in names if _TABLE_NAME.fullmatch(name) and ".csv" in name.lower()]
+    tables = [folder / name for name in names if TABLE_NAME.fullmatch(name) and ".csv" in name.lower()]
     return [table for table in tables if b"stan_version" in start_of(table, options.encoding)]
 
 

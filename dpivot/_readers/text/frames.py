@@ -9,19 +9,26 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import is_complex_dtype, is_numeric_dtype
 
+from dpivot._chain.trace import Reading
 from dpivot._errors import InputError
 from dpivot._options import ReadOptions
 from dpivot._readers.text.cells import Dialect, Rows, number_in
 from dpivot._readers.text.chains import bookkeeping
 from dpivot._readers.text.header import Top, are_identifiers, counts_columns, given_name
 from dpivot._readers.text.rows import TableRows
+from dpivot._readers.text.table import read_table
 
 _BLOCK_CELLS = 1 << 20
 _SAMPLED_CELLS, _SAMPLED_ROWS = 1 << 17, (8, 100)
 
 
-class Frame(TableRows):
-    """Messages call it `title`, and count its rows as lines, from 1."""
+def read_frame(frame: Any, title: str, options: ReadOptions) -> Reading:
+    """A DataFrame or a Series, which messages call `title`."""
+    return read_table(_Frame(frame.to_frame() if frame.ndim == 1 else frame, title, options))
+
+
+class _Frame(TableRows):
+    """Messages count its rows as lines, from 1."""
 
     def __init__(self, frame: pd.DataFrame, title: str, options: ReadOptions) -> None:
         if options.transpose:

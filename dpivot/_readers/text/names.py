@@ -9,10 +9,9 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 
-from dpivot._chain.trace import POSTERIOR
+from dpivot._chain.trace import POSTERIOR, SAMPLE_STATS
 from dpivot._options import ReadOptions
 
-SAMPLE_STATS = "sample_stats"
 # From so many columns on, `z1`, `z2`, ... are one variable. Fewer could be components or unrelated.
 _NUMBERED_FAMILY = 20
 

@@ -93,7 +93,6 @@ def read_replicates(files: Sequence[Location], starts: Sequence[bytes], options:
             f"{files[0]} is a single run, so there is nothing to align it with. Give all the runs, or their "
             "folder."
         )
-    array.finish()
     variable = Stored(
         dims=("unit", "component"),
         shape=first.shape,

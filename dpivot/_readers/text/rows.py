@@ -10,9 +10,9 @@ from functools import cached_property
 
 import numpy as np
 
+from dpivot._chain.label_names import number_labels
 from dpivot._errors import InputError, listing
 from dpivot._options import ReadOptions
-from dpivot._readers.label_names import number_labels
 from dpivot._readers.text.cells import Rows, as_number, number_in, parse
 from dpivot._readers.text.columns import with_roles
 from dpivot._readers.text.header import Top, read_top

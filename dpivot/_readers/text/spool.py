@@ -1,39 +1,35 @@
-"""A temporary Zarr store that grows as text is parsed.
-
-Its chunks are not compressed, so rows are appended and read with plain file operations. That spares
-zarr-python's cost for each call, and lets a read take part of a chunk.
-"""
+"""Temporary arrays that grow as text is parsed. Each is one file with its rows end to end."""
 
 from __future__ import annotations
 
-import json
+import io
 import os
 import shutil
 import tempfile
 import weakref
-from collections.abc import Iterator
-from itertools import groupby
 from math import prod
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from dpivot._chain.variable import BLOCK_BYTES
 from dpivot._errors import InputError, RunError
 from dpivot._storage.temporary import own_prefix
 
-CHUNK_CELLS = 8 << 20
+# So many cells are converted at once when an array needs a wider type.
+WIDENED_CELLS = 8 << 20
 _WIDENING = [np.dtype(name) for name in ("<i1", "<i2", "<i4", "<f8")]
 
 
 class Spool:
-    """The store's folder. It is removed when the last of its arrays is dropped, or at exit."""
+    """The arrays' folder. It is removed when the last of its arrays is dropped, or at exit."""
 
     def __init__(self, scratch: str | os.PathLike[str] | None) -> None:
         try:
             if scratch is not None:
                 os.makedirs(scratch, exist_ok=True)
-            self.path = Path(tempfile.mkdtemp(".zarr", own_prefix("text", scratch), scratch))
+            self.path = Path(tempfile.mkdtemp("", own_prefix("text", scratch), scratch))
         except OSError as error:
             raise InputError(
                 f"No temporary folder can be made in {scratch or tempfile.gettempdir()}: {error.strerror}. "
@@ -42,7 +38,6 @@ class Spool:
         # A copy that was pickled to a worker has no finalizer, and a forked one fails the process test.
         weakref.finalize(self, _remove, self.path, os.getpid())
         self.entries = 0
-        _write(self.path / "zarr.json", 0, json.dumps({"zarr_format": 3, "node_type": "group"}).encode())
 
     def array(self, shape: tuple[int, ...], narrow: bool) -> SpooledArray:
         """A new array with no rows. With `narrow`, it has the smallest type that holds its values exactly."""
@@ -59,7 +54,6 @@ class SpooledArray:
     def __init__(self, spool: Spool, path: Path, cell_shape: tuple[int, ...], dtype: np.dtype[Any]) -> None:
         self.spool, self.path, self.cell_shape, self.dtype = spool, path, cell_shape, dtype
         self.rows = 0
-        self.chunk_rows = max(1, CHUNK_CELLS // prod(cell_shape))
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -72,88 +66,56 @@ class SpooledArray:
             if dtype.kind == "f" or np.array_equal(stored, values):
                 break
         if dtype != self.dtype:
-            for file, _, start, stop in self._chunks(0, self.rows):
-                _write(file, 0, self[start:stop].astype(dtype).data)
-            self.dtype = dtype
-        for file, offset, start, stop in self._chunks(self.rows, self.rows + len(stored)):
-            _write(file, offset, stored[start - self.rows : stop - self.rows].data)
+            self._widen(dtype)
+        _append(self.path, stored)
         self.rows += len(stored)
 
-    def finish(self) -> None:
-        """Pad the last chunk and describe the array, as Zarr requires."""
-        self.chunk_rows = max(1, min(self.chunk_rows, self.rows))
-        for file, offset, start, stop in self._chunks(self.rows, self.rows + -self.rows % self.chunk_rows):
-            _write(file, offset + (stop - start) * self._row_bytes - 1, b"\0")
-        chunk_shape = (self.chunk_rows, *self.cell_shape)
-        metadata = {
-            "zarr_format": 3,
-            "node_type": "array",
-            "shape": self.shape,
-            "data_type": self.dtype.name,
-            "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": chunk_shape}},
-            "chunk_key_encoding": {"name": "default", "configuration": {"separator": "."}},
-            "fill_value": 0,
-            "codecs": [{"name": "bytes", "configuration": {"endian": "little"}}],
-        }
-        _write(self.path / "zarr.json", 0, json.dumps(metadata).encode())
+    def _widen(self, dtype: np.dtype[Any]) -> None:
+        wider, step = self.spool.new_path(), max(1, WIDENED_CELLS // prod(self.cell_shape))
+        for start in range(0, self.rows, step):
+            _append(wider, self[start : start + step].astype(dtype))
+        self.remove()
+        self.path, self.dtype = wider, dtype
 
     def remove(self) -> None:
-        shutil.rmtree(self.path, ignore_errors=True)
+        self.path.unlink(missing_ok=True)
 
     def __getitem__(self, index: slice | tuple[slice]) -> np.ndarray:
-        first, last, step = (index[0] if isinstance(index, tuple) else index).indices(self.rows)
-        values = np.empty((len(range(first, last, step)), *self.cell_shape), self.dtype)
-        for file, offset, start, stop in self._chunks(first, last):
-            part = values[-((first - start) // step) : -((first - stop) // step)]
-            whole = part if step == 1 else np.empty((stop - start, *self.cell_shape), self.dtype)
-            try:
-                with open(file, "rb") as stream:
-                    stream.seek(offset)
-                    complete = stream.readinto(whole.data) == whole.nbytes
-            except FileNotFoundError:
-                complete = False
-            if not complete:
-                raise RunError(
-                    f"The temporary file {file} is gone. Run again, with `--scratch` on a safe folder."
-                )
-            if step > 1:
-                part[:] = whole[(first - start) % step :: step]
+        rows = range(self.rows)[index[0] if isinstance(index, tuple) else index]
+        values = np.empty((len(rows), *self.cell_shape), self.dtype)
+        if rows:
+            self.gather([rows.start], [rows.step], [values])
         return values
 
-    def gather(self, starts: np.ndarray, steps: np.ndarray, targets: list[np.ndarray]) -> None:
-        """Fill each target with the rows from its start. The starts rise, so each chunk is opened once."""
-        for number, group in groupby(
-            zip(starts.tolist(), steps.tolist(), targets, strict=True), lambda run: run[0] // self.chunk_rows
-        ):
-            base = number * self.chunk_rows
-            with open(next(self._chunks(base, base + 1))[0], "rb") as stream:
-                for start, step, target in group:
-                    if step == 1 and start + len(target) <= base + self.chunk_rows:
-                        stream.seek((start - base) * self._row_bytes)
-                        stream.readinto(target.data)
-                    else:
-                        target[:] = self[start : start + (len(target) - 1) * step + 1 : step]
-
-    @property
-    def _row_bytes(self) -> int:
-        return prod(self.cell_shape) * self.dtype.itemsize
-
-    def _chunks(self, start: int, stop: int) -> Iterator[tuple[Path, int, int, int]]:
-        """For each chunk with some of these rows: its file, their offset in it, and their range."""
-        while start < stop:
-            number, row = divmod(start, self.chunk_rows)
-            end = min(stop, start - row + self.chunk_rows)
-            yield self.path / f"c.{number}{'.0' * len(self.cell_shape)}", row * self._row_bytes, start, end
-            start = end
+    def gather(self, starts: list[int], steps: list[int], targets: list[np.ndarray]) -> None:
+        """Fill each target with every `step`-th row from its start."""
+        row_bytes = prod(self.cell_shape) * self.dtype.itemsize
+        try:
+            with open(self.path, "rb") as file:
+                for start, step, target in zip(starts, steps, targets, strict=True):
+                    # The rows in between are read too, so a thinned read takes a block at a time.
+                    count = len(target) if step == 1 else max(1, BLOCK_BYTES // (step * row_bytes))
+                    for done in range(0, len(target), count):
+                        file.seek((start + done * step) * row_bytes)
+                        _fill(target[done : done + count], file, step)
+        except (FileNotFoundError, EOFError):
+            raise RunError(
+                f"The temporary file {self.path} is gone. Run again, with `--scratch` on a safe folder."
+            ) from None
 
 
-def _write(file: Path, offset: int, data: bytes | memoryview) -> None:
+def _fill(target: np.ndarray, file: io.BufferedReader, step: int) -> None:
+    whole = target if step == 1 else np.empty(((len(target) - 1) * step + 1, *target.shape[1:]), target.dtype)
+    if file.readinto(whole.data) < whole.nbytes:
+        raise EOFError
+    if step > 1:
+        target[:] = whole[::step]
+
+
+def _append(file: Path, rows: np.ndarray) -> None:
     try:
-        if not offset:
-            file.parent.mkdir(exist_ok=True)
-        with open(file, "r+b" if offset else "wb") as stream:
-            stream.seek(offset)
-            stream.write(data)
+        with open(file, "ab") as stream:
+            stream.write(rows.data)
     except OSError as error:
         raise no_room(file, error) from None
 

@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from dpivot._chain.label_names import numbering_note
 from dpivot._chain.names import USUAL_NAME
 from dpivot._chain.trace import Reading, Trace
 from dpivot._errors import InputError, listing
-from dpivot._readers.label_names import numbering_note
 from dpivot._readers.text.chains import CHAIN_NAMES, Table, bookkeeping
 from dpivot._readers.text.layout import Field, Layout, are_default_names, lay_out, one_variable
 from dpivot._readers.text.long.read import read_long
@@ -131,4 +131,5 @@ def _reading(file: TableRows, table: Table, traces: list[Trace], format: str) ->
         warnings=tuple(file.warnings),
         locations=file.locations,
         driver_only=True,
+        may_be_turned=len(traces) == 1 and not (file.options.transpose or file.stan),
     )

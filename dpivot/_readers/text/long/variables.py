@@ -9,8 +9,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from dpivot._chain.label_names import numbering_note
 from dpivot._errors import listing
-from dpivot._readers.label_names import numbering_note
 from dpivot._readers.text.layout import Layout, gather, lay_out
 from dpivot._readers.text.long.keys import NAMING, Roles, combinations
 from dpivot._readers.text.long.survey import VALUE_NAMES, Entry, spell

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dpivot._chain.label_names import number_labels, plain_spelling
 from dpivot._chain.names import USUAL_NAME
 from dpivot._errors import InputError, listing
 from dpivot._options import ReadOptions
-from dpivot._readers.label_names import number_labels, plain_spelling
 from dpivot._readers.text.units.checks import require_filled, require_numbers, require_only_units
 from dpivot._readers.text.units.sheet import Column, Sheet, as_one_column, read_sheet
 from dpivot._storage.location import Location

@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from pathlib import Path
 
+from dpivot._chain.trace import Reading
 from dpivot._errors import InputError
+from dpivot._options import ReadOptions
 from dpivot._readers.text.cells import as_number, is_blank, is_comment, lines_of, split
+from dpivot._readers.text.files import TABLE_NAME, read_text
 from dpivot._readers.text.header import read_top
-from dpivot._readers.text.spool import no_room
+from dpivot._readers.text.spool import Spool, no_room
 from dpivot._readers.text.stream import blocks, from_line, whole
 from dpivot._storage.location import Location
 
@@ -17,7 +21,40 @@ _BAND_CELLS = 1 << 20
 _MOST_OPEN_FILES = 100
 
 
-def transpose_text(source: Location, target: Location, encoding: str | None) -> None:
+def read_transposed(locations: Sequence[Location], options: ReadOptions) -> list[Reading]:
+    """As `read_text`, from temporary copies. Messages name what the user gave."""
+    spool, originals, titles = Spool(options.scratch), {}, {}
+    for location in locations:
+        copy = Location.of(spool.new_path()) / location.name
+        titles[copy] = location
+        names = [""] if location.stamp() is not None else filter(TABLE_NAME.fullmatch, location.children())
+        for name in names:
+            _transpose(location / name, copy / name, options.encoding)
+            originals[copy / name] = location / name
+    try:
+        readings = read_text(list(titles), replace(options, encoding=None))
+    except InputError as error:
+        swapped = "Its rows and columns were swapped first, as `--transpose` asks."
+        raise InputError(f"{_retitled(error.marked, titles)} {swapped}") from None
+    return [
+        replace(
+            reading,
+            traces=[replace(trace, source=_retitled(trace.source, titles)) for trace in reading.traces],
+            notes=tuple(_retitled(note, titles) for note in reading.notes),
+            warnings=tuple(_retitled(warning, titles) for warning in reading.warnings),
+            locations=tuple(originals[file] for file in reading.locations),
+        )
+        for reading in readings
+    ]
+
+
+def _retitled(text: str, titles: Mapping[Location, Location]) -> str:
+    for copy, original in titles.items():
+        text = text.replace(str(copy), str(original))
+    return text
+
+
+def _transpose(source: Location, target: Location, encoding: str | None) -> None:
     """Each band of rows is turned in memory and stored. Then the bands are laid side by side."""
     path = Path(target.url)
     try:
