@@ -254,15 +254,20 @@ def _scalars(sizes: Mapping[str, int], block: Block) -> np.ndarray:
 def _absence_notes(names: Sequence[str], present: np.ndarray, draws: float) -> list[str]:
     """Names the scalars that are NaN in some kept draws, by the share of the draws that have them."""
     by_share: dict[str, list[str]] = {}
-    for row in np.flatnonzero(present < draws).tolist():
+    for row in np.flatnonzero((present > 0) & (present < draws)).tolist():
         by_share.setdefault(percent(present[row], draws), []).append(names[row])
-    if not by_share:
-        return []
-    shares = "; ".join(f"{listing(rows, MOST_ROWS)} in {share}" for share, rows in by_share.items())
-    return [
-        "Some parameters are missing from some kept draws, and are estimated from the rest. They are present "
-        f"as follows: {shares}."
-    ]
+    notes = []
+    if never := [names[row] for row in np.flatnonzero(present == 0).tolist()] if draws else []:
+        notes.append(
+            f"These rows are dashes, since they are NaN in every kept draw: {listing(never, MOST_ROWS)}. "
+            "A slot that the sampler had room for and never used looks so."
+        )
+    if shares := "; ".join(f"{listing(rows, MOST_ROWS)} in {share}" for share, rows in by_share.items()):
+        notes.append(
+            f"Some scalars are present in only a share of the kept draws, which their estimates use: "
+            f"{shares}."
+        )
+    return notes
 
 
 def _add_quantiles(frame: pd.DataFrame, sample: np.ndarray, draws: int) -> list[str]:

@@ -152,7 +152,10 @@ def test_estimates_use_the_draws_that_have_a_component(monkeypatch, tmp_path):
     np.testing.assert_allclose(table["sd"][:3], np.nanstd(mu[:, :3], axis=0, ddof=1))
     np.testing.assert_allclose(table["q95"][:3], np.nanquantile(mu[:, :3], 0.95, axis=0))
     assert table.loc["mu[3]", ["mean", "sd", "median"]].isna().all()
-    assert any("mu[1] in 75%; mu[2] in 50%; mu[3] in 0%" in note for note in table.attrs["notes"])
+    assert any("mu[1] in 75%; mu[2] in 50%." in note for note in table.attrs["notes"])
+    assert any(
+        "dashes, since they are NaN in every kept draw: mu[3]." in note for note in table.attrs["notes"]
+    )
     assert result.diagnostics().warnings == ()
     heights, edges, _ = dpivot.plots.density(result, "mu").patches[4].get_data()
     assert (heights * np.diff(edges)).sum() == pytest.approx(1)
