@@ -72,7 +72,7 @@ ROUNDING = 5e-3
 # ---- Whether the rows or the columns of a matrix of labels are the draws.
 
 # The nats for each label by which one way must fit better. Of simulated chains that lie the right way round,
-# about one in fifty is then doubted.
+# about one in sixty is then doubted.
 ORIENTATION = 0.01
 
 # ---- Whether the second axis of a lone array counts the walkers of an ensemble.

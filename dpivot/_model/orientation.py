@@ -8,7 +8,6 @@ their group than others; neither holds for a matrix that lies the other way.
 from __future__ import annotations
 
 from collections.abc import Callable
-from math import lgamma
 from typing import Any, Literal
 
 import numpy as np
@@ -89,12 +88,15 @@ def _sample(read: Callable[[int, int], np.ndarray], rows: int, columns: int) -> 
 def _scores(labels: np.ndarray) -> np.ndarray:
     """The score of each label in nats, with the rows as draws.
 
-    A label is predicted from the other draws of its unit, and pays its share of describing the permutations.
+    A label is predicted from the other draws of its unit, and pays its share of naming the component of
+    each group that has moved since the draw before.
     """
     transformation = match_sample(np.ascontiguousarray(labels))[0]
     groups, (draws, units) = transformation.groups, labels.shape
-    cells = np.arange(units) * groups + transformation.act_on_labels(labels)
+    aligned = transformation.act_on_labels(labels)
+    cells = np.arange(units) * groups + aligned
     alike = np.bincount(cells.ravel())[cells] - 1
-    uses = np.unique(transformation.rows, axis=0, return_counts=True)[1]
-    description = len(uses) * lgamma(groups + 1) - (uses * np.log(uses / draws)).sum()
+    is_used = np.zeros((draws, groups), bool)
+    np.put_along_axis(is_used, aligned, True, axis=1)
+    description = np.log(groups) * np.count_nonzero(is_used[1:] & (np.diff(transformation.rows, axis=0) != 0))
     return np.log((alike + 1 / groups) / draws) - description / labels.size
