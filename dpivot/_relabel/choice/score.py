@@ -2,6 +2,7 @@
 
 Under the right rule every entry keeps to one place, and under a wrong one it jumps. So each entry is modelled
 by a first-order autoregression with Student t errors, which bears slow chains and a few wild draws.
+Values that may be labels have no order, and go by their frequencies.
 """
 
 from __future__ import annotations
@@ -15,12 +16,11 @@ import numpy as np
 from scipy.special import xlogy
 
 from dpivot import _margins as margins
-from dpivot._chain.sampling import evenly
 from dpivot._matching.scales import quantiles
 from dpivot._matching.transformation import Transformation
 from dpivot._relabel.choice.candidates import Candidate
 from dpivot._relabel.choice.sample import Sample
-from dpivot._relabel.choice.subjects import SUBJECT_VALUES, SampledVariable
+from dpivot._relabel.choice.subjects import SampledVariable
 
 # Of the errors; and of the chains' centres, whose heavier tail bears a chain in another mode.
 DEGREES_OF_FREEDOM, CHAIN_DEGREES_OF_FREEDOM = 4, 2
@@ -116,11 +116,9 @@ class Scores:
         return np.flatnonzero(is_new | self.sampled.is_whole)
 
     @cached_property
-    def _classes(self) -> np.ndarray:
-        """The values of a variable that may hold labels. They have no order, so each gets an indicator."""
+    def _may_be_labels(self) -> bool:
         most = max((each.components for each in self.sample.transformations), default=0) + 2
-        classes = np.unique(self.sampled.present) if self.sampled.is_whole else np.empty(0)
-        return classes if 2 < len(classes) <= most else classes[:0]
+        return self.sampled.is_whole and 2 < len(np.unique(self.sampled.present)) <= most
 
     def _fitted(self, candidate: Candidate) -> Fitted:
         if candidate not in self._fits:
@@ -128,14 +126,12 @@ class Scores:
             values = values.reshape(len(values), -1)
             if not self.sampled.is_whole and has_absent_zeros(self.sampled):
                 values = np.where(values == 0, np.nan, values)
-            if len(self._classes):
-                values = values[
-                    :, evenly(values.shape[1], max(1, SUBJECT_VALUES // len(values) // len(self._classes)))
-                ]
-                values = (values[:, :, None] == self._classes).reshape(len(values), -1).astype(float)
             chains = self.sample.chains[self._new_draws]
             with np.errstate(all="ignore"):
-                self._fits[candidate] = _fit(values, chains, self.sampled.resolution)
+                fitted = _fit(values, chains, self.sampled.resolution)
+            if self._may_be_labels:
+                fitted = fitted._replace(losses=_label_losses(values))
+            self._fits[candidate] = fitted
         return self._fits[candidate]
 
 
@@ -174,7 +170,7 @@ def _fit(values: np.ndarray, chains: np.ndarray, resolution: float) -> Fitted:
     standard_errors = scale / np.maximum(stationary, (1 - correlation) * np.sqrt(counts))
     gaps = np.nan_to_num((centres - quantiles(centres, [0.5])[0]) / standard_errors)
     losses += _surprise(gaps, CHAIN_DEGREES_OF_FREEDOM).sum(axis=0)
-    return Fitted(losses if is_present.all() else losses + _presence_losses(is_present), correlation)
+    return Fitted(losses if is_present.all() else losses + _event_losses(is_present), correlation)
 
 
 def _surprise(errors: np.ndarray, degrees_of_freedom: int) -> np.ndarray:
@@ -194,12 +190,28 @@ def _scale(errors: np.ndarray, is_present: np.ndarray, least: float) -> np.ndarr
     return scale
 
 
-def _presence_losses(is_present: np.ndarray) -> np.ndarray:
-    """The nats that say in which draws each entry is present, as a Markov chain."""
-    losses = np.zeros(is_present.shape[1])
-    for was in (is_present[:-1], ~is_present[:-1]):
+def _label_losses(values: np.ndarray) -> np.ndarray:
+    """For each entry, by the shorter of two codes: of every value, or of when it changes and to what."""
+    codes = np.unique(values, return_inverse=True)[1].reshape(values.shape)
+    is_new = np.vstack([np.ones(codes.shape[1], bool), codes[1:] != codes[:-1]])
+    by_changes = _event_losses(is_new[1:]) + _frequency_losses(codes, is_new)
+    return np.minimum(_frequency_losses(codes, np.ones_like(is_new)), by_changes)
+
+
+def _frequency_losses(codes: np.ndarray, is_named: np.ndarray) -> np.ndarray:
+    """For each column, the nats that it takes to name some of its codes by their frequencies."""
+    columns, kinds = codes.shape[1], int(codes.max(initial=0)) + 1
+    cells = (codes + kinds * np.arange(columns))[is_named]
+    counts = np.bincount(cells, minlength=columns * kinds).reshape(columns, kinds)
+    return -xlogy(counts, counts / counts.sum(axis=1, keepdims=True)).sum(axis=1)
+
+
+def _event_losses(happens: np.ndarray) -> np.ndarray:
+    """For each column, the nats that say in which draws its event happens, as a Markov chain."""
+    losses = np.zeros(happens.shape[1])
+    for was in (happens[:-1], ~happens[:-1]):
         count = was.sum(axis=0)
-        for outcomes in ((was & is_present[1:]).sum(axis=0), (was & ~is_present[1:]).sum(axis=0)):
+        for outcomes in ((was & happens[1:]).sum(axis=0), (was & ~happens[1:]).sum(axis=0)):
             losses -= xlogy(outcomes, outcomes / np.maximum(count, 1))
     return losses
 
