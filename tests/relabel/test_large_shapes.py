@@ -49,6 +49,27 @@ def test_the_refusal_states_the_longest_axis_that_is_tried():
     assert_true_permutations(dpivot.relabel(chain, permute="x:0", quiet=True), truth)
 
 
+def test_an_axis_too_long_to_try_is_not_cleared_when_every_draw_switches():
+    chain, _ = shuffled(4.0 * np.arange(LONGEST_AXIS + 9), 400, 0.05)
+    with pytest.raises(dpivot.InputError, match=r"do not trust.*differ by the order.*only if it is named"):
+        dpivot.relabel(chain)
+
+
+def test_too_many_factors_to_try_are_not_cleared():
+    noise = np.random.default_rng(0).normal(size=(2, 20, 70, 67))
+    with pytest.raises(dpivot.InputError, match=r"do not trust.*Not examined for signs or a rotation: x"):
+        dpivot.relabel({"x": noise})
+
+
+def test_counts_far_below_the_number_of_components_are_no_labels():
+    chain, permutation = shuffled(4.0 * np.arange(40), 100, 0.05)
+    counts = np.random.default_rng(0).poisson(np.linspace(2, 8, 200), (2, 50, 200))
+    labels = permutation[:, np.arange(200) % 40].reshape(2, 50, 200)
+    result = dpivot.relabel({"z": labels, "x": chain["x"].values, "counts": counts})
+    np.testing.assert_array_equal(result.posterior["counts"], counts.reshape(100, 200))
+    assert result.info["states"] == {"z": "aligned", "x": "aligned", "counts": "unchanged"}
+
+
 def test_many_sparse_topics_are_told_apart_in_few_draws():
     topics = np.random.default_rng(2).dirichlet(np.full(400, 0.1), 40) + 1e-9
     chain, truth = shuffled(topics, 16, 0.2 * topics, 8)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -18,7 +19,10 @@ from dpivot._relabel.choice.sample import EVEN_DRAWS, Sample
 from dpivot._relabel.choice.score import Scores
 from dpivot._relabel.choice.search import RuleSearch
 from dpivot._relabel.choice.stated import Stated
+from dpivot._relabel.choice.subjects import Subject
 from dpivot._relabel.problem import Problem
+from dpivot._relabel.proof.completeness import LONGEST_AXIS as MOST_FACTORS
+from dpivot._relabel.proof.examination import Test
 from dpivot._relabel.proof.r_hat import r_hat
 from dpivot._relabel.proof.symmetries import Symmetry
 from dpivot._relabel.relabelling import RunWarning
@@ -44,7 +48,8 @@ def refusal(problem: Problem, search: RuleSearch, of_modes: RunWarning | None = 
     by_symmetry: dict[Symmetry | None, list[str]] = defaultdict(list)
     for decision in with_faults(search, search.decisions):
         assert decision.fault is not None
-        by_symmetry[decision.fault.symmetry] += decision.subject.members
+        by_test = Symmetry.ORDER if decision.fault.test is Test.ORDER else None
+        by_symmetry[decision.fault.symmetry or by_test] += decision.subject.members
     single = [each.scores for each in search.decisions]
     worst, name = max(
         ((_worst_r_hat(each, len(draws)), each.sampled.subject.name) for each in single), default=(0, "")
@@ -65,11 +70,7 @@ def refusal(problem: Problem, search: RuleSearch, of_modes: RunWarning | None = 
         by_reason[reason].append(name)
     reasons += [f"Not examined: {listing(names)} ({reason})." for reason, names in by_reason.items()]
     faulty = [each.subject for each in search.decisions if each.fault]
-    if long := [each.name for each in faulty if max(each.shape, default=0) > LONGEST_AXIS and by_symmetry]:
-        reasons.append(
-            f"An axis of over {LONGEST_AXIS} entries, as in {listing(long)}, is taken for components only if "
-            "it is named."
-        )
+    reasons += _too_long(faulty) + _too_many_factors(search)
 
     sampled = f" in {len(draws):,} draws from all over the chain" if problem.draws > len(draws) else ""
     opening = (
@@ -87,6 +88,7 @@ def refusal(problem: Problem, search: RuleSearch, of_modes: RunWarning | None = 
             f"{opening} Every variable was examined, and the chains agree{agree}, so you can use the draws "
             "as they are. Components that overlap much can switch unseen: to match them anyway, name one of "
             f"their parameters with `--permute NAME:AXIS` or `--components`.{labels}"
+            + "".join(f" {text}" for text in _too_long([each.subject for each in search.decisions]))
         )
     remedies = [HOW_TO_STATE if each is None else remedy_for(each) for each in by_symmetry]
     if HOW_TO_STATE in remedies:
@@ -102,6 +104,26 @@ def refusal(problem: Problem, search: RuleSearch, of_modes: RunWarning | None = 
         [opening, "But do not trust the draws yet.", *reasons, *filter(None, dict.fromkeys(remedies))]
     )
     return InputError(text if of_modes is None else f"{text}\n{of_modes.text}")
+
+
+def _too_long(subjects: Sequence[Subject]) -> list[str]:
+    if not (names := [each.name for each in subjects if max(each.shape, default=0) > LONGEST_AXIS]):
+        return []
+    return [
+        f"An axis of over {LONGEST_AXIS} entries, as in {listing(names)}, is taken for components only if it "
+        "is named."
+    ]
+
+
+def _too_many_factors(search: RuleSearch) -> list[str]:
+    """The sample has only a corner of such a matrix, in which no rotation shows."""
+    names = [
+        each.subject.name
+        for each in search.sampled
+        if len(each.subject.shape) > 1 and min(each.subject.shape) > MOST_FACTORS and (each.present < 0).any()
+    ]
+    cause = f"both axes have over {MOST_FACTORS} entries"
+    return [f"Not examined for signs or a rotation: {listing(names)} ({cause})."] if names else []
 
 
 def _worst_r_hat(scores: Scores, draws: int) -> float:

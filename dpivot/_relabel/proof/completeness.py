@@ -16,7 +16,7 @@ from dpivot._kernels.polar import best_orders, polar_factors
 
 # The draws on either side of a gap or a jump that it is compared with.
 NEIGHBOURS = 16
-# No longer axis is sorted or rotated, and no more rows are looked at.
+# No longer axis is rotated, or searched gap by gap, and no more rows are looked at.
 LONGEST_AXIS, MOST_ROWS = 64, 64
 # Turns a median absolute deviation into the standard deviation of normal values.
 NORMAL_SCALE = 1.4826
@@ -25,10 +25,11 @@ NORMAL_SCALE = 1.4826
 def trade_places(values: np.ndarray, resolution: float) -> bool:
     """Whether the sorted values along an axis have a gap, with other entries above it in some draws."""
     for axis in range(1, values.ndim):
-        if 1 < values.shape[axis] <= LONGEST_AXIS:
+        if values.shape[axis] > 1:
             rows = np.moveaxis(values, axis, -1).reshape(len(values), -1, values.shape[axis])
             rows = rows[:, :: -(-rows.shape[1] // MOST_ROWS)].swapaxes(0, 1)
-            if _hold_often((_cross_a_gap(row, resolution) for row in rows), len(rows)):
+            test = _cross_a_gap if values.shape[axis] <= LONGEST_AXIS else _are_one_set
+            if _hold_often((test(row, resolution) for row in rows), len(rows)):
                 return True
     return False
 
@@ -215,6 +216,16 @@ def _has_gap(values: np.ndarray, resolution: float) -> bool:
     widths = distinct[NEIGHBOURS:] - distinct[:-NEIGHBOURS]
     beside = np.maximum(widths[: -NEIGHBOURS - 1], widths[NEIGHBOURS + 1 :])
     return bool((np.diff(distinct)[NEIGHBOURS:-NEIGHBOURS] > margins.GAP * beside + resolution).any())
+
+
+def _are_one_set(row: np.ndarray, resolution: float) -> bool:
+    """Whether the sorted values of (draw, entry) are far steadier than those of independent entries."""
+    row = _complete(row)
+    if len(row) < NEIGHBOURS:
+        return False
+    independent = np.random.default_rng(0).permuted(row, axis=0)
+    own, by_chance = (np.median(np.sort(each, axis=1).std(axis=0)) for each in (row, independent))
+    return bool(margins.GAP**2 * (own + resolution) < by_chance)
 
 
 def _cross_a_gap(row: np.ndarray, resolution: float) -> bool:
