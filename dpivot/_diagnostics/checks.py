@@ -293,9 +293,11 @@ def unmixed(record: Record, estimates: pd.DataFrame) -> str | None:
         return None
     owners, states = [variable_of(record, row) for row in high.index], record.info.get("states", {})
     is_new = [states.get(name) != "doubtful" for name in owners]
+    worst = cell("r_hat", high.max())
+    how_far = "barely" if worst == cell("r_hat", margins.R_HAT) else f"up to {worst}"
     text = (
         f"R-hat is still above {margins.R_HAT} after {vocabulary_of(record.info).process} for "
-        f"{listing(map(plain, high.index), 4)} (up to {cell('r_hat', high.max())}). "
+        f"{listing(map(plain, high.index), 4)} ({how_far}). "
         "Sample for longer or raise `--burn-in`."
     )
     for name in dict.fromkeys(compress(owners, is_new)):

@@ -44,6 +44,12 @@ def test_models_are_right_or_refused_or_warned_of(seeds):
         pytest.param(23000, RIGHT, id="signs of components beside a longer dimension of their name"),
         pytest.param(23284, RIGHT, id="a fit that mends all variables beats one that only scores higher"),
         pytest.param(23827, RIGHT, id="counts that the parameters only seem to follow are no labels"),
+        pytest.param(23981, RIGHT, id="means on opposite sides of zero, beside an indicator, get no signs"),
+        pytest.param(25152, WARNED, id="a contrast whose draws in another mode are matched wrongly"),
+        pytest.param(25171, WARNED, id="labels of a second mixture are not renumbered by the first"),
+        pytest.param(25424, WARNED, id="values for three pairs lead in place of the three means"),
+        pytest.param(25612, WARNED, id="coefficients with an intercept lead in place of the loadings"),
+        pytest.param(25777, WARNED, id="signs of components, one of which is taken to stay in place"),
     ],
 )
 @pytest.mark.slow

@@ -18,11 +18,13 @@ from dpivot._relabel.choice.reading import unchosen_labellings
 from dpivot._relabel.choice.search import RuleSearch
 from dpivot._relabel.problem import Problem
 from dpivot._relabel.proof.completeness import move_together
-from dpivot._relabel.proof.examination import Test
+from dpivot._relabel.proof.examination import Fault, Test
+from dpivot._relabel.proof.symmetries import Symmetry
 from dpivot._relabel.relabelling import RunWarning
 
 # A longer vector is not pointed out as a possible flat matrix.
 MOST_UNSEEN_ENTRIES = 100
+TURNS = (Symmetry.SIGNS, Symmetry.ORDER_AND_SIGNS, Symmetry.ROTATION)
 
 
 def find_doubts(
@@ -38,6 +40,9 @@ def find_doubts(
     faulty = with_faults(search, _unnamed(checked, warnings))
     faulty += _moving_with(faulty, _unnamed(checked, warnings))
     warnings += fault_messages.warnings_for(faulty, decisions)
+    for number, problem in enumerate(problems):
+        if problem.mixture.allocation_name is None:
+            warnings += _without_witness(search, number, _unnamed(decisions, warnings), faulty)
     for decision in _unnamed(checked, warnings):
         if decision.reason is Reason.OPEN or (decision.reason is Reason.ALIKE and _ties_axes(decision)):
             warnings.append(wording.cannot_tell(decision))
@@ -80,6 +85,32 @@ def _moving_with(faulty: Sequence[Decision], decisions: Sequence[Decision]) -> l
                 found.append(replace(decision, fault=other.fault))
                 break
     return found
+
+
+def _without_witness(
+    search: RuleSearch, labelling: int, sound: Sequence[Decision], faulty: Sequence[Decision]
+) -> list[RunWarning]:
+    """A lone variable is bound to pass the proof under the transformations that were fitted to it.
+
+    That proves nothing where another variable switches in the same draws, in a way that they do not mend.
+    """
+    moved = [
+        each
+        for each in sound
+        if each.is_evident and any(step.labelling == labelling for step in each.candidate)
+    ]
+    kinds = TURNS if search.sample.transformations[labelling].turn else (Symmetry.ORDER,)
+    left = [
+        each
+        for each in faulty
+        if not each.candidate and each.fault in [Fault(Test.LABELLING, kind) for kind in kinds]
+    ]
+    if len(moved) != 1 or not left:
+        return []
+    subject = moved[0].subject
+    if search.stated.covers(subject) and not search.stated.is_of_method(subject):
+        return []
+    return [fault_messages.no_witness(moved[0], left)]
 
 
 def _contrasts_left_unbased(search: RuleSearch, decision: Decision) -> tuple[Candidate, ...]:

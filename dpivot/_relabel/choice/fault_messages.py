@@ -51,6 +51,17 @@ def warnings_for(faulty: Sequence[Decision], decisions: Sequence[Decision]) -> l
     return warnings
 
 
+def no_witness(leader: Decision, left: Sequence[Decision]) -> RunWarning:
+    names, flags = leader.subject.members, leader.candidate[0].rule.flags
+    others = listing((member for each in left for member in each.subject.members), MOST_NAMES)
+    text = (
+        f"The draws were aligned by {listing(names, MOST_NAMES)} alone, and that does not mend {others}, "
+        "which switch in the same draws. If those have the components or factors, name one of them instead."
+    )
+    text += f" If not, `{flags}` ends this warning." if flags else ""
+    return RunWarning(text, names, "no other variable confirms how it was aligned")
+
+
 def _lacks_a_group(decision: Decision) -> bool:
     return any(each.groups - 1 in decision.subject.shape for each in decision.scores.sample.transformations)
 

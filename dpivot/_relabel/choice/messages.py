@@ -106,17 +106,16 @@ class Wording:
 
     def cannot_tell(self, decision: Decision) -> RunWarning:
         subject, rival = decision.subject, decision.rivals[0]
+        own, other = (self.flags(subject, each) for each in (decision.candidate, rival))
+        # No option says which entry of flipped or rotated coefficients is an intercept.
+        if_own = f": `{own}` ends this warning" if own and own != other else ""
+        if_other = f": add `{other}` if so" if other and own != other else ""
         text = (
             f"The draws cannot tell how {_names(subject)} should be relabelled. It was assumed that "
-            f"{self.meaning(subject, decision.candidate)}: `{self.flags(subject, decision.candidate)}` ends "
-            f"this warning. It could also be that {self.meaning(subject, rival)}"
+            f"{self.meaning(subject, decision.candidate)}{if_own}. It could also be that "
+            f"{self.meaning(subject, rival)}{if_other}."
         )
-        flags = self.flags(subject, rival)
-        return RunWarning(
-            text + (f": add `{flags}` if so." if flags else "."),
-            subject.members,
-            "the draws cannot tell how to relabel it",
-        )
+        return RunWarning(text, subject.members, "the draws cannot tell how to relabel it")
 
     def contradiction(self, decision: Decision, better: Candidate) -> RunWarning:
         subject = decision.subject

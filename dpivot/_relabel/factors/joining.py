@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from dpivot import _margins as margins
-from dpivot._errors import InputError
+from dpivot._errors import InputError, listing
 from dpivot._matching.procrustes import Freedom
 from dpivot._relabel.by_parameters.search import stated_rules
 from dpivot._relabel.choice.search import RuleSearch
@@ -18,6 +18,7 @@ from dpivot._relabel.factors.loadings import Loadings
 from dpivot._relabel.factors.turning import of_components, of_factors
 from dpivot._relabel.outcome import Outcome
 from dpivot._relabel.problem import Problem
+from dpivot._relabel.relabelling import RunWarning
 from dpivot._relabel.survivors import with_common_draws
 
 
@@ -38,7 +39,7 @@ def with_factors(
             )
         return None
     for number, outcome in enumerate(outcomes):
-        if _moves_with(loadings, number, outcome):
+        if _moves_with(loadings, number, outcome, ()):
             if outcome.problem.counted is None and not _has_weights(search):
                 outcomes = []  # what was matched is only the order of the factors
                 break
@@ -50,6 +51,9 @@ def with_factors(
         )
         problem = replace(problem, mixture=mixture, counted=None)
     relabelling = of_factors(problem, loadings, reference, _may_reorder(search, loadings))
+    for number, outcome in enumerate(outcomes):
+        if (fixed := outcome.relabelling.fixed) and _moves_with(loadings, number, outcome, fixed):
+            relabelling = replace(relabelling, warnings=(*relabelling.warnings, _numbered_apart(loadings)))
     return with_common_draws([*outcomes, Outcome(problem, relabelling, count_draws(problem, relabelling))])
 
 
@@ -76,17 +80,27 @@ def _has_weights(search: RuleSearch) -> bool:
     return any(each.candidate and each.scores.sampled.are_shares for each in search.proposals)
 
 
-def _moves_with(loadings: Loadings, labelling: int, outcome: Outcome) -> bool:
-    """Whether the factors change their order as the components of a mixture do, and so are those."""
+def _moves_with(loadings: Loadings, labelling: int, outcome: Outcome, fixed: tuple[int, ...]) -> bool:
+    """Whether the factors change their order as a mixture's components and the classes `fixed` do."""
     relabelling, own = outcome.relabelling, loadings.transformation
     lengths = (outcome.exchangeable_components, relabelling.components - len(relabelling.fixed))
-    if loadings.freedom is Freedom.ROTATION or loadings.factors not in lengths:
+    if loadings.freedom is Freedom.ROTATION or loadings.factors - len(fixed) not in lengths:
         return False
     groups = loadings.variables[0].sample.transformations[labelling]
     factors = own.order.inverse().rows
     # For each draw, the factor of each group. If they are the same thing, that does not change.
-    pairing = groups.order.act(factors, 0)
+    pairing = groups.order.with_fixed(fixed).act(factors, 0)
     return bool(np.unique(pairing, axis=0, return_counts=True)[1].max() > margins.CONCORDANCE * len(pairing))
+
+
+def _numbered_apart(loadings: Loadings) -> RunWarning:
+    names = tuple(name for rule in loadings.rules for name in rule.members)
+    text = (
+        f"The factors of {listing(names)} trade places as the mixture's components do, but one of them goes "
+        "with a class that stays in place. So they were numbered apart, and factor 0 need not belong to "
+        "group 0. Match them by their values before you compare them."
+    )
+    return RunWarning(text, names, "its factors are not numbered as the groups are")
 
 
 def _may_reorder(search: RuleSearch, loadings: Loadings) -> bool:

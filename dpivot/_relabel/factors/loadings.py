@@ -11,7 +11,7 @@ import numpy as np
 
 from dpivot import _margins as margins
 from dpivot._engine.passes import Block
-from dpivot._matching.procrustes import Freedom, match, mean_of_aligned
+from dpivot._matching.procrustes import Freedom, in_best_order, match, mean_of_aligned
 from dpivot._matching.transformation import Transformation
 from dpivot._model.rules import Rule
 from dpivot._relabel.choice.candidates import Step
@@ -115,11 +115,17 @@ class Loadings:
             return False
         if self.freedom is not Freedom.ROTATION:
             signs = self.transformation.act(np.ones((len(self.values), self.factors)), 0)
-            return bool(np.ptp(signs, axis=0).any())
+            return bool(np.ptp(signs, axis=0).any()) and self._beats_order_alone
         if self.is_oblique:
             return True
         lesser = replace(self, freedom=Freedom.ORDER_AND_SIGNS)
         return self.left < margins.GAP**-4 and margins.GAP * self.left < lesser.left
+
+    @property
+    def _beats_order_alone(self) -> bool:
+        """Two means on opposite sides of zero are now and then taken for each other with a flip."""
+        by_order = (spread(in_best_order(self.values)) / spread(self.values)) ** 2
+        return self.left <= (1 - margins.ETA_SQUARED) * by_order
 
     @property
     def is_proved(self) -> bool:

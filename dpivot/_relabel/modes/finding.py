@@ -107,7 +107,7 @@ def _dropped_unless(is_main: np.ndarray, status: np.ndarray) -> np.ndarray:
 def warned(problems: Sequence[Problem], modes: Modes, pooled: RuleSearch, main: RuleSearch) -> Modes:
     """With the warning. What fails the proof only with all chains together differs between the modes too.
 
-    The labels are proved in one mode alone, so they are in doubt wherever the modes are mixed.
+    Where the components differ, a group of one mode is not that of another: all that moves is in doubt.
     """
     if len(modes.groups) == 1:
         return modes
@@ -124,12 +124,15 @@ def warned(problems: Sequence[Problem], modes: Modes, pooled: RuleSearch, main: 
         _log_densities(problem, modes),
         source.are_replicate_runs,
     )
-    moved = {name for each in main.decisions if each.candidate for name in each.subject.members}
-    if pooled.sample.transformations and set(modes.differing) <= set(_failing(pooled)) - moved:
+    moved = [name for each in main.decisions if each.candidate for name in each.subject.members]
+    if pooled.sample.transformations and set(modes.differing) <= set(_failing(pooled)) - set(moved):
         text += f"\n{UNKNOWN_RULE}"
-    labels = filter(None, (each.mixture.allocation_name for each in problems))
-    doubtful = tuple(dict.fromkeys([*modes.differing, *labels]))
-    return replace(modes, warning=RunWarning(text, doubtful if modes.are_mixed else (), REASON))
+    doubtful = [*modes.differing]
+    if not set(moved).isdisjoint(doubtful):
+        doubtful += [*moved, *filter(None, (each.mixture.allocation_name for each in problems))]
+    elif problem.mixture.drawn_from:
+        doubtful.append(str(problem.mixture.allocation_name))
+    return replace(modes, warning=RunWarning(text, tuple(doubtful) if modes.are_mixed else (), REASON))
 
 
 def with_runs_matched(outcomes: Sequence[Outcome], modes: Modes) -> list[Outcome]:
