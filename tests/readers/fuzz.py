@@ -5,10 +5,12 @@ are printed with their seed, and kept in the current folder.
 """
 
 import gzip
+import os
 import re
 import resource
 import shutil
 import signal
+import subprocess
 import sys
 import tempfile
 import traceback
@@ -78,7 +80,10 @@ def sound_inputs(folder):
         {"fit.nc": classic_netcdf(folder, format="NETCDF3_CLASSIC")},
         {"fit.nc": classic_netcdf(folder, format="NETCDF3_64BIT", unlimited_dims=["draw"])},
         {"data.csv": lines("A title\n\nid;name;y", '{n};"fish {n}";{y},{n}')},
+        {"data.csv": lines('"y" "remark"', '"{n}" {y}.{n} "two\nlines"')},
+        {"data.csv": lines("# y", "-{y},{n}5")},
         {"labels.csv": lines("unit,group", "{n},{a}")},
+        {"labels.csv": lines("", "Cluster {z}")},
     ]
 
 
@@ -158,6 +163,14 @@ def main(rounds, first_seed=0):
             shutil.rmtree(folder)
     print(outcomes)
     return outcomes["failed"] or not (outcomes["read"] and outcomes["refused"])
+
+
+def assert_all_end_well(folder, rounds, first_seed):
+    """In a process of its own, since the caps hold for a whole process."""
+    environment = os.environ | {"PYTHONPATH": str(Path(__file__).parents[2])}
+    command = [sys.executable, "-m", "tests.readers.fuzz", str(rounds), str(first_seed)]
+    done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
 
 
 if __name__ == "__main__":

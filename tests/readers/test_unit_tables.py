@@ -96,13 +96,14 @@ def test_respellings_of_the_data(tmp_path, monkeypatch, text, name, block):
         (table("y", '"1,23{n}"'), "line 2, column y: the mark in 1,231"),
         (table("a;b", "1.23{n};0,5"), "line 2, column a: the mark in 1.231"),
         (table("0", "{}"), "line 1 is 0"),
+        (table("y", "({})"), "line 2, column y"),
         (table("name,y", "f{n},{}").replace("f3", "#3"), "line 4 starts with #"),
         (table("name,y", "f{n},{}") + "Source: a survey\n", "line 8 has 1 values where 2"),
         (table("name,y", "f{n},{}") * 2, "line 8 repeats the header"),
         (table("y,name", "{},f{n}").replace("f2", '"f2').replace("f4", 'f4"'), "line 3 opens a quote"),
         ("\n\n", "is empty"),
     ],
-    ids=range(28),
+    ids=range(29),
 )
 def test_doubtful_data_are_refused_with_the_line(tmp_path, text, message):
     with pytest.raises(InputError, match=message):
@@ -156,6 +157,7 @@ def test_a_users_function_gets_missing_values_and_a_column_of_times(tmp_path):
         table('"","x"', '"{n}",{}', LABELS),
         table("species", "{}", SPECIES),
         table("", "{}", SPECIES),
+        table("```csv\nspecies", "{}", SPECIES) + "```\n",
         table("species,", "{},", SPECIES),
         table("name,species", "plant {n},{}", SPECIES),
         table("unit,group", "{n},{}", "ABCABC"),
@@ -168,7 +170,7 @@ def test_a_users_function_gets_missing_values_and_a_column_of_times(tmp_path):
         "a,b,c,a,b,c\n",
         "u1 u2 u3 u4 u5 u6\n1 2 3 1 2 3\n",
     ],
-    ids=range(17),
+    ids=range(18),
 )
 def test_respellings_of_labels(tmp_path, text):
     result = labels(tmp_path, text)

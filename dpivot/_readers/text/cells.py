@@ -181,7 +181,7 @@ def with_whole_cells(blocks: Iterable[Block]) -> Iterator[Block]:
 def _in_threads(blocks: Iterable[Block], dialect: Dialect, source: str) -> Iterator[Rows]:
     def convert(block: Block) -> Rows:
         in_one_go = _rows_with_words if dialect.words else full_rows
-        is_plain = not block.open_end and b"#" not in block.text
+        is_plain = not block.open_end and b"#" not in block.text and b"`" not in block.text
         return (in_one_go(block, dialect) if is_plain else None) or _line_by_line(block, dialect, source)
 
     # Once glibc has freed a block this large, it reuses smaller ones instead of mapping new pages for each.
@@ -238,8 +238,10 @@ def _rows_with_words(block: Block, dialect: Dialect) -> Rows | None:
     if columns is None or len(columns[0]) != count:  # blank lines would upset the numbers of the lines
         return None
     values, words = columns
-    filled = [np.array([bool(word.strip()) for word in distinct])[at] for distinct, at in words.values()]
-    if (np.isnan(values).all(axis=1) & ~np.any(filled, axis=0)).any():  # perhaps a row of bare separators
+    is_bare = np.isnan(values).all(axis=1)
+    for distinct, positions in words.values() if is_bare.any() else ():
+        is_bare &= np.array(list(map(is_blank, distinct)))[positions]
+    if is_bare.any():  # perhaps a row of bare separators
         return None
     marks = {b".": block.line} if (values > np.floor(values)).any() else {}
     texts = {}

@@ -209,7 +209,9 @@ def _is_header(cells: Cells, rows: list[Cells]) -> bool:
     judged = [cell.strip() for cell in cells[:_JUDGED_CELLS]]
     if len(cells) != len(rows[0]):
         return sum(map(_is_name, judged)) > sum(map(_is_number, judged)) or _names_rows(cells, rows)
-    above_numbers = [judged[at] for at in _numeric_columns(rows)]
+    # Where most values are badly written, they still show that a name above them is none of them.
+    bad = [at for at, cell in enumerate(rows[-1][:_JUDGED_CELLS]) if cell.strip() and not _is_name(cell)]
+    above_numbers = [judged[at] for at in _numeric_columns(rows) or (bad if len(cells) == 1 else ())]
     if any(map(_is_name, above_numbers)):
         # A row in which one value is bad has numbers too. A header has them only if they are its names.
         return 2 * sum(map(_is_number, above_numbers)) < len(above_numbers) or not judged[0]

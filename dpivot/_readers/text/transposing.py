@@ -82,7 +82,7 @@ def _rows(source: Location, encoding: str | None) -> Iterator[list[bytes]]:
             for number, line in lines_of(whole(block, source)):
                 if is_blank(line) or is_comment(line):
                     continue
-                if len(cells := split(line, separator)) != len(names) or b"\n" in line:
+                if len(cells := split(line.replace(b"\n", b" "), separator)) != len(names):
                     raise InputError(
                         f"{source}, line {number:,} has {len(cells):,} values, but others have "
                         f"{len(names):,}. Give every row a value for each draw."
