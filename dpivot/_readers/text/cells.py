@@ -232,12 +232,13 @@ def _rows_with_words(block: Block, dialect: Dialect) -> Rows | None:
     width, count = len(dialect.names), block.text.count(b"\n")
     if width > NARROW or dialect.separator == SPACES or (dialect.header and dialect.header in block.text):
         return None
-    if block.text.count(b'"') % 2 or b' "' in block.text:  # Arrow takes neither for a quoted cell
-        return None
     columns = read_columns(block.text, dialect.separator.decode(), width, dialect.words)
     if columns is None or len(columns[0]) != count:  # blank lines would upset the numbers of the lines
         return None
     values, words = columns
+    kept = b"".join(b"".join(distinct) for distinct, _ in words.values())
+    if b'"' in kept or b"\n" in kept:  # a quote after a space, or one that is not closed
+        return None
     is_bare = np.isnan(values).all(axis=1)
     for distinct, positions in words.values() if is_bare.any() else ():
         is_bare &= np.array(list(map(is_blank, distinct)))[positions]
