@@ -83,6 +83,10 @@ def test_row_names_without_a_header_shift_no_column_where_lines_end_in_a_separat
     assert_values(reading.traces[0], {"z": [[1, 2]] * 8})
 
 
+def test_a_padded_title_above_row_names_is_no_draw(tmp_path):
+    assert_values(read_one(tmp_path, "Title;;\na;2;2\nb;1;2\n").traces[0], {"z": [[2, 2], [1, 2]]})
+
+
 def test_a_quoted_cell_of_text_may_hold_a_line_break(tmp_path):
     reading = read_one(tmp_path, 'z[1],remark,z[2]\n1,"two\nlines",2\n2,5" disk,1\n')
     assert_values(reading.traces[0], {"z": [[1, 2], [2, 1]]})

@@ -185,7 +185,8 @@ def _count_above_header(lines: list[_Line], width: int) -> int:
     if not first or counts_columns(lines[first].cells, _full(lines[first + 1 :], width)):
         return first
     last, filled = lines[first - 1], [cell for cell in lines[first - 1].cells if cell.strip()]
-    if 2 * len(filled) < width - 1 and b"[" not in last.text:
+    is_padded = len(filled) == 1 < lines[first].numbers and len(last.cells) == width and last.cells[0].strip()
+    if (is_padded or 2 * len(filled) < width - 1) and b"[" not in last.text:
         return first
     # A line below the header that has numbers, or repeats itself, is a row with words in it.
     above = lines[max(0, first - 2)]
