@@ -106,30 +106,34 @@ def kept_and_right(output, truth):
     return is_kept.mean(), (found == truth[:, true_group]).all(axis=1).mean()
 
 
+def anew(target, *arguments):
+    shutil.rmtree(target, ignore_errors=True)
+    return run_process(*arguments, target)
+
+
 def examine(title, shape, folder, repeats):
-    """Prints a row of the table. Gives the seconds, the copies, and what is amiss beside the time."""
+    """Prints a row of the table. Gives the processor seconds, the copies, and what is amiss beside the time.
+
+    With no `repeats`, the command runs once, and there is no copy.
+    """
     chain, options = folder / "chain.zarr", shape.options.split()
     output, copied = folder / "out.zarr", folder / "copy.zarr"
-
-    def anew(target, *arguments):
-        shutil.rmtree(target, ignore_errors=True)
-        return run_process(*arguments, target)
-
     relabel = partial(anew, output, "-m", "dpivot", "relabel", chain, *options, "-o")
-    ours, copy = in_turns([relabel, partial(anew, copied, "-c", COPY, chain)], repeats)
+    if repeats:
+        ours, copy = in_turns([relabel, partial(anew, copied, "-c", COPY, chain)], repeats)
+        shutil.rmtree(copied)
+    else:
+        ours, copy = [relabel()], [[np.nan]]
     kept, right = kept_and_right(output, np.load(folder / "truth.npy"))
-    for each in (output, copied):
-        shutil.rmtree(each)
+    shutil.rmtree(output)
     plan = subprocess.check_output(
         [sys.executable, "-m", "dpivot", "inspect", chain, *options, "--json", "--quiet"]
     )
     projected, peak = json.loads(plan)["plan"]["memory"] / 2**30, max(run.peak for run in ours)
-    (seconds, processor, _), (copy_seconds, copy_processor, _) = (
-        np.median(ours, axis=0),
-        np.median(copy, axis=0),
-    )
+    seconds, processor, _ = np.median(ours, axis=0)
+    copies = seconds / np.median(copy, axis=0)[0]
     print(
-        f"| {title} | {seconds:.1f} s | {seconds / copy_seconds:.1f} | {processor / copy_processor:.1f} | "
+        f"| {title} | {seconds:.1f} s | {processor:.1f} s | {f'{copies:.2f}' if repeats else ''} | "
         f"{kept:.1%} | {right:.1%} | {peak:.2f} GiB | {projected:.2f} GiB |",
         flush=True,
     )
@@ -140,7 +144,7 @@ def examine(title, shape, folder, repeats):
         "the peak is above the projection": peak > projected,
         "the projection is over twice the peak": projected > 2 * peak,
     }
-    return seconds, seconds / copy_seconds, [f"{title}: {text}" for text, holds in faults.items() if holds]
+    return processor, copies, [f"{title}: {text}" for text, holds in faults.items() if holds]
 
 
 def main():
@@ -150,27 +154,32 @@ def main():
     parser.add_argument("shapes", nargs="*", help=f"of {', '.join(SHAPES)}; by default all")
     parser.add_argument("--folder", type=Path, help="keep the chains here for the next run")
     parser.add_argument(
-        "--repeats", type=int, default=3, help="of each side, after one run that does not count"
+        "--repeats",
+        type=int,
+        default=3,
+        help="of each side, after a warm-up. With 0, the command runs once and no copy does.",
     )
     parser.add_argument("--tenfold", action="store_true", help="also with ten times the draws")
     parser.add_argument("--scale", type=float, default=1, help="of the draws. No time then has a target.")
     arguments = parser.parse_args()
     if unknown := set(arguments.shapes) - set(SHAPES):
         parser.error(f"no such shape: {', '.join(unknown)}")
-    print(f"{machine()}\n\n| Shape | Time | Copies | In processor time | Kept | Right | Peak | Projected |")
+    print(f"{machine()}\n\n| Shape | Time | Processor | Copies | Kept | Right | Peak | Projected |")
     print("|---|--:|--:|--:|--:|--:|--:|--:|", flush=True)
     misses = []
     with tempfile.TemporaryDirectory(prefix="dpivot-") as temporary:
         for name in arguments.shapes or SHAPES:
             shape = SHAPES[name]
             chain = partial(chain_in, arguments.folder or Path(temporary), name, arguments.scale)
-            seconds, copies, faults = examine(name, shape, chain(1), arguments.repeats)
+            processor, copies, faults = examine(name, shape, chain(1), arguments.repeats)
             misses += faults
             if arguments.scale == 1 and shape.most_copies and copies > shape.most_copies:
                 misses.append(f"{name}: over {shape.most_copies} copies")
             if arguments.tenfold:
-                longer, _, faults = examine(f"{name}, tenfold", shape, chain(10), 1)
-                misses += faults + [f"{name}: the time grows faster than the draws"] * (longer > 10 * seconds)
+                longer, _, faults = examine(f"{name}, tenfold", shape, chain(10), 0)
+                misses += faults
+                if longer > 10 * processor:
+                    misses.append(f"{name}: the work grows faster than the draws")
     sys.exit("\n".join(misses) or None)
 
 

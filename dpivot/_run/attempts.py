@@ -56,14 +56,16 @@ def solve_plan(plan: Plan) -> tuple[Plan, Solution]:
     if solution.findings.has_follower and not are_noise:
         return plan, solution
     are_noise = are_noise or (are_tested and not _cluster(first.problem))
-    if are_noise or suspects - {mixture.allocation_name}:
+    has_suspects, modes = bool(suspects - {mixture.allocation_name}), len(solution.modes.groups)
+    if are_noise or has_suspects or (modes > 1 and not switches):
         try:
             other_plan, other = _without_labels(plan)
         except InputError:
             if are_noise:
                 raise
         else:
-            if are_noise or (other.findings.has_follower and not switches):
+            mends = other.findings.has_follower and (has_suspects or len(other.modes.groups) < modes)
+            if are_noise or (mends and not switches):
                 return other_plan, other
     return plan, solution
 

@@ -50,6 +50,9 @@ def test_models_are_right_or_refused_or_warned_of(seeds):
         pytest.param(25424, WARNED, id="values for three pairs lead in place of the three means"),
         pytest.param(25612, WARNED, id="coefficients with an intercept lead in place of the loadings"),
         pytest.param(25777, WARNED, id="signs of components, one of which is taken to stay in place"),
+        pytest.param(27419, RIGHT, id="loadings that a mixture's permutations would scramble into noise"),
+        pytest.param(27803, RIGHT, id="a dimension's name alone rotates nothing"),
+        pytest.param(27832, RIGHT, id="switching between chains beside an indicator is no set of modes"),
     ],
 )
 @pytest.mark.slow

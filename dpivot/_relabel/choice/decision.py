@@ -81,7 +81,7 @@ def decide(scores: Scores, allowed: Sequence[Candidate], priors: Priors) -> Deci
     usual = max(
         unbeaten,
         key=lambda each: (
-            not changes_values(each) or (_is_rotated(each) and priors.names_agree(subject, each) > 0),
+            not changes_values(each) or (_is_rotated(each) and priors.is_on_shown_dimension(subject, each)),
             prior[each] + leaning[each],
             round(scores.gain(each), 6),
         ),
@@ -144,7 +144,8 @@ def proved(decision: Decision, allowed: Sequence[Candidate], prover: Prover, is_
             return decision
         rivals = tuple(each for each in decision.rivals if prover.fault(scores, each, is_stated) is None)
         return replace(decision, rivals=rivals, reason=Reason.OPEN if rivals else Reason.LIKELIEST)
-    if not scores.sample.has_moves:
+    # A rule that makes the draws no steadier could only hide its jumps, by scrambling its entries.
+    if not scores.sample.has_moves or (not first and fault.test in (Test.ORDER, Test.MODES)):
         return replace(decision, fault=fault)
     # A wider result passes the proof more easily, so only those are tried that are about as narrow.
     leeway = scores.sampled.values.size * np.log(margins.SAME_SD) / 2

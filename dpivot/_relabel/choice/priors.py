@@ -31,6 +31,8 @@ class Priors:
     ----------
     followed, refuted
         The dimensions of each labelling's components, and those that hold none.
+    shown
+        Those of `followed` that some variable's draws show, and not only their names.
     layouts
         The shape and the followed axes of each such variable.
     fixed
@@ -39,6 +41,7 @@ class Priors:
 
     followed: Sequence[set[Dimension]]
     refuted: set[Dimension]
+    shown: Sequence[set[Dimension]]
     layouts: set[tuple[tuple[int, ...], frozenset[tuple[int, int]]]]
     fixed: Sequence[set[tuple[int, ...]]]
     are_transitions: AreTransitions
@@ -87,6 +90,11 @@ class Priors:
                 score -= 1
         return score
 
+    def is_on_shown_dimension(self, subject: Subject, candidate: Candidate) -> bool:
+        return any(
+            dimension(subject, axis) in self.shown[number] for axis, number in followed_axes(candidate)
+        )
+
 
 def dimension(subject: Subject, axis: int) -> Dimension:
     return base_dim(subject.dims, axis), subject.shape[axis]
@@ -118,7 +126,7 @@ def learn_priors(
             for labelling in range(len(stated.rules)):
                 guessed[labelling] |= usual
     followed = [_named(sure | (likely - refuted)) for sure, likely in zip(proven, guessed, strict=True)]
-    return Priors(followed, _named(refuted), layouts, known_fixed, are_transitions)
+    return Priors(followed, _named(refuted), list(map(_named, proven)), layouts, known_fixed, are_transitions)
 
 
 def _axes_of(candidates: Sequence[Candidate]) -> set[int]:
