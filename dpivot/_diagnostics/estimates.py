@@ -16,7 +16,7 @@ from dpivot._diagnostics.angles import wrapping
 from dpivot._diagnostics.convergence import Convergence, convergence
 from dpivot._diagnostics.dropped import Moments, add_all_draws, stored_moments
 from dpivot._diagnostics.modes import ByMode, are_runs, has_modes, mode_name
-from dpivot._diagnostics.passes import SUMMARISING
+from dpivot._diagnostics.passes import MOST_ROWS, QUANTILE_DRAWS, QUANTILE_VALUES, SUMMARISING
 from dpivot._diagnostics.rows import by_importance, doubtful_names, shared
 from dpivot._diagnostics.unaligned import in_runs, unaligned
 from dpivot._diagnostics.vocabulary import vocabulary_of
@@ -36,10 +36,9 @@ MIXING = ("r_hat", "ess", "r_hat_before", "ess_before")
 # Among the inputs of a pass. No variable can have this name.
 WEIGHTS = ".weights"
 
-MOST_ROWS = 200
 # A larger variable is not read whole for the sake of its first rows.
 LARGEST_CUT = 10_000
-QUANTILE_DRAWS, QUANTILE_VALUES, LEAST_QUANTILE_DRAWS = 50_000, 8_000_000, 100
+LEAST_QUANTILE_DRAWS = 100
 MIXING_ROWS, MIXING_VALUES = 1_000, 1_000_000
 
 

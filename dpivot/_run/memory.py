@@ -15,6 +15,7 @@ from dpivot._clustering.labels import WIDE_DRAWS
 from dpivot._clustering.partitions.sampled import SAMPLED_UNITS
 from dpivot._clustering.pivots.auto import searched_labels
 from dpivot._clustering.vi.estimate import SPARE_GROUPS
+from dpivot._diagnostics.passes import summary_memory
 from dpivot._engine.graphs import FAN_IN, most_waiting
 from dpivot._engine.passes import Engine
 from dpivot._engine.per_draw import FILE_BYTES, FILES_IN_MEMORY
@@ -27,6 +28,7 @@ from dpivot._relabel.choice.subjects import FEWEST_DRAWS
 from dpivot._relabel.method import Method, Need, Setting
 from dpivot._relabel.shares import kept_bytes
 from dpivot._store.chunks import CHUNK_BYTES
+from dpivot._store.scalars import by_interest
 
 # The integer matrix, the distances, and SciPy's copy of those.
 BYTES_PER_CELL = 12
@@ -55,9 +57,11 @@ def project(source: Source, setting: Setting, method: Method, resources: Resourc
         lasting += kept_bytes(mixture.log_probabilities, resources)
     # Learning the groups takes several tables at once, and the costs of a sample in several forms.
     costs = 8 * max(MOST_COSTS, FEWEST_DRAWS * groups * components)
+    summarised = by_interest(mixture.parameters, (), mixture.units)
     on_driver = max(
         (2 if is_open else 3) * table + FEWEST_DRAWS * units + 5 * costs,
         (BYTES_PER_CELL - 4) * units**2 * matrix,
+        summary_memory(draws, sum(prod(mixture.parameters[name].shape) for name in summarised)),
     )
 
     tasks = resources.task_count(draws * max(units, groups))
