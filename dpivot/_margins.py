@@ -33,6 +33,8 @@ KAPPA = 0.3
 LIKENESS, LIKENESS_IN_DOUBT = 0.6, 0.05
 # Components may be spare if this share of them is tiny, or this share of the draws has an unusual number.
 PASSING_SHARE = 0.15
+# A group has a component of its own if that holds this share of its units: a simple majority.
+MAJORITY = 0.5
 
 # ---- The proof. It shares none of the above. The search for loadings goes by the proof, and so by these.
 

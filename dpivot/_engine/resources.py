@@ -43,7 +43,8 @@ BYTES_WHILE_SCHEDULING, FEW_TASKS = 512 << 10, 128
 class Resources:
     """`memory` is what one process may use, and `threads_per_process` of the `threads` share it.
 
-    On a cluster, `slots` has the address of each thread's worker.
+    On a cluster, `slots` has the address of each thread's worker. With `has_few_tasks`, a pass has one task
+    for each thread, so that few totals wait in memory to be joined.
     """
 
     threads: int
@@ -52,6 +53,7 @@ class Resources:
     client: Any = None
     driver_memory: int = field(default_factory=lambda: machine_memory())
     slots: tuple[str, ...] = ()
+    has_few_tasks: bool = False
 
     @classmethod
     def detect(cls, memory_limit: int | str | None = None) -> Resources:
@@ -87,7 +89,7 @@ class Resources:
 
     def task_count(self, total_bytes: int) -> int:
         """Tasks for a pass over so many bytes: equal shares for the threads, few for the scheduler."""
-        per_thread = -(-total_bytes // (TASK_BYTES * self.threads))
+        per_thread = 1 if self.has_few_tasks else -(-total_bytes // (TASK_BYTES * self.threads))
         shares = self.threads * min(per_thread, max(2, MOST_TASKS // self.threads))
         count = min(shares, total_bytes // SMALLEST_TASK, MOST_SMALL_TASKS + total_bytes // TASK_BYTES)
         if self.client is not None:

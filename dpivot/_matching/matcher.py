@@ -78,10 +78,10 @@ class Matcher:
         """`chains` has the chain of each draw. With `among`, only those components are put in order."""
         is_sampled, chains = chains < len(self.usual), np.minimum(chains, len(self.usual) - 1)
         cost, usual = _cost(self.templates, values), self.usual[chains]
-        if among is not None:
+        if among is not None and among.shape[1] < cost.shape[2]:
             is_barred = np.ones((len(cost), cost.shape[2]), bool)
             np.put_along_axis(is_barred, among, False, axis=1)
-            cost += np.where(is_barred, np.inf, 0)[:, None] if is_barred.any() else 0
+            cost += np.where(is_barred, np.inf, 0)[:, None]
         best = np.array(usual if among is None else among, np.int32, order="C")
         return _held(cost, best, usual, cheapest(cost, usual, best), self.steadiness[chains] * is_sampled)
 

@@ -28,8 +28,11 @@ class Scales:
     bent: np.ndarray
 
     def __call__(self, values: np.ndarray) -> np.ndarray:
-        scaled = np.subtract(values, self.origin, order="C")
-        scaled /= self.unit
+        # NumPy is slow to broadcast along a short last axis, so each draw becomes one row.
+        draws, components, features = values.shape
+        scaled = values.reshape(draws, components * features) - np.tile(self.origin, components)
+        scaled /= np.tile(self.unit, components)
+        scaled = np.ascontiguousarray(scaled).reshape(values.shape)
         for feature in np.flatnonzero(self.bent):
             scaled[:, :, feature] = np.arcsinh(scaled[:, :, feature])
         return scaled

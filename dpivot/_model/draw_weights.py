@@ -32,7 +32,7 @@ DYNESTY_STATISTICS = (
 # The same points before the prior's transform, by the name of the parameters.
 UNIT_CUBES = {"samples": "samples_u", "points": "upoints"}
 # The sum of shares that were written with three digits.
-ROUNDING = 1e-2
+TOTAL_ERROR = 1e-2
 RESAMPLED = 1 << 14
 
 
@@ -106,9 +106,9 @@ def _recognised(source: Source, scalars: Mapping[str, Variable], is_whole: bool)
                 len(source.chains.names),
             )
             # Those of a component would sum to a good share of the number of draws.
-            least = 0 if "logl" in scalars and not is_whole else 1 - ROUNDING
+            least = 0 if "logl" in scalars and not is_whole else 1 - TOTAL_ERROR
             if (
-                least < total / runs < 1 + ROUNDING
+                least < total / runs < 1 + TOTAL_ERROR
                 and min(each.min() for _, each in blocks(scalars[name])) >= 0
             ):
                 return _Named(name, scalars[name], are_logs=False)

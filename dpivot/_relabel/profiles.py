@@ -18,7 +18,7 @@ from dpivot._options import Ordering, ReadOptions
 from dpivot._spelling import option
 
 # Shares sum to one within this, even after rounding to a few digits.
-ROUNDING = 1e-3
+SUM_ERROR = 1e-3
 
 
 class Matched(NamedTuple):
@@ -55,7 +55,7 @@ def match_profiles(
     profiles, names = _by_row(ordering, rule, shape)
     present = np.flatnonzero(np.isfinite(means).all(axis=1))
     own, sums = means[present], profiles.sum(axis=1, keepdims=True)
-    if own.shape[1] > 1 and np.allclose(own.sum(axis=1), 1, atol=ROUNDING) and (sums > 0).all():
+    if own.shape[1] > 1 and np.allclose(own.sum(axis=1), 1, atol=SUM_ERROR) and (sums > 0).all():
         profiles = profiles / sums  # a catalogue may hold counts or percentages
     distances, apart = cdist(own, profiles), cdist(own, own) + np.diag(np.full(len(own), np.inf))
     columns, rows = linear_sum_assignment(distances.T**2)

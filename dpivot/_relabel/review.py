@@ -163,6 +163,8 @@ def learn_reviewer(problem: Problem, partition: np.ndarray, pivots: np.ndarray) 
 
 def by_class(features: np.ndarray, classes: int, fixed: tuple[int, ...]) -> np.ndarray:
     """The features for each value of the labels. A class that stays in place has none."""
+    if not fixed:
+        return features[:, :classes]
     before = np.array(places_of(fixed, classes), np.int64) - np.arange(len(fixed))
     return np.insert(features[:, : classes - len(fixed)], before, np.nan, axis=1)
 

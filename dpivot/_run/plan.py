@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from math import prod
 from numbers import Integral
@@ -20,7 +21,7 @@ from dpivot._diagnostics.dropped import SAMPLING_DROPPED
 from dpivot._diagnostics.passes import COUNTING_SWITCHES, SUMMARISING
 from dpivot._engine.outline import Pass, Reads
 from dpivot._engine.passes import Engine
-from dpivot._engine.resources import BASE_MEMORY
+from dpivot._engine.resources import BASE_MEMORY, Resources
 from dpivot._errors import InputError, listing
 from dpivot._model.interpret import Model
 from dpivot._model.mixture import Mixture
@@ -205,13 +206,26 @@ def _require_one_labelling(model: Model, options: MethodOptions) -> None:
 
 
 def make_plan(model: Model, choices: Choices, engine: Engine) -> Plan:
-    setting, resources = Setting(model.largest, choices.options, choices.matrix), engine.resources
-    while True:
+    """With the first resources that fit into memory, or else with those that come nearest."""
+    setting, plans = Setting(model.largest, choices.options, choices.matrix), []
+    for resources in _ever_fewer(engine.resources):
         peaks = project(model.source, setting, choices.method, resources)
-        if peaks.fit(resources) or resources.client is not None or resources.threads == 1:
-            return Plan(model, choices, replace(engine, resources=resources), peaks)
-        threads = resources.threads * 3 // 4
-        resources = replace(resources, threads=threads, threads_per_process=threads)
+        plans.append(Plan(model, choices, replace(engine, resources=resources), peaks))
+        if peaks.fit(resources):
+            return plans[-1]
+    return min(plans, key=lambda each: each.peaks.driver)
+
+
+def _ever_fewer(resources: Resources) -> Iterator[Resources]:
+    """On one machine: fewer tasks, and then fewer threads."""
+    yield resources
+    threads = resources.threads if resources.client is None else 0
+    while threads:
+        for has_few_tasks in (False, True):
+            yield replace(
+                resources, threads=threads, threads_per_process=threads, has_few_tasks=has_few_tasks
+            )
+        threads = threads * 3 // 4
 
 
 def _choose_matrix(

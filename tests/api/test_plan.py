@@ -187,3 +187,10 @@ def test_the_plan_leaves_out_a_pass_that_the_chain_rules_out():
 
 def titles_of(chain, options):
     return {each["title"] for each in inspect(chain, options)["plan"]["passes"]}
+
+
+def test_a_longer_chain_gets_fewer_tasks_where_their_totals_would_not_fit():
+    for draws in (100, 10_000):
+        plan = inspect(lazy_chain(draws, 2_000_000, 2), {"groups": 8, "memory_limit": "2GiB"})["plan"]
+        assert plan["memory"] <= 2 << 30
+    assert plan["passes"][0]["tasks"] == plan["threads"]

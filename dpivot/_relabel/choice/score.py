@@ -193,7 +193,7 @@ def _scale(errors: np.ndarray, is_present: np.ndarray, least: float) -> np.ndarr
 def _label_losses(values: np.ndarray) -> np.ndarray:
     """For each entry, by the shorter of two codes: of every value, or of when it changes and to what."""
     codes = np.unique(values, return_inverse=True)[1].reshape(values.shape)
-    is_new = np.vstack([np.ones(codes.shape[1], bool), codes[1:] != codes[:-1]])
+    is_new = np.diff(codes, axis=0, prepend=-1) != 0
     by_changes = _event_losses(is_new[1:]) + _frequency_losses(codes, is_new)
     return np.minimum(_frequency_losses(codes, np.ones_like(is_new)), by_changes)
 

@@ -72,7 +72,7 @@ def count_groups(labels: np.ndarray, seed: int) -> Count:
             targets = np.arange(profiles.shape[0])
             targets[pairs[are_alike, 1]] = pairs[are_alike, 0]
             partition = targets[partition]
-        elif (shares := _shares_in_own_components(dense := profiles.T.toarray())).min() < 0.5:
+        elif (shares := _shares_in_own_components(dense := profiles.T.toarray())).min() < margins.MAJORITY:
             # Units on the border of two groups are like neither, but have no component of their own.
             partition = _nearest(visits, profiles[np.delete(np.arange(len(shares)), shares.argmin())])
         else:

@@ -31,7 +31,7 @@ def has_spare_components(problem: Problem) -> bool:
     if not varies and (problem.mixture.drawn_from or tiny < margins.PASSING_SHARE * occupied):
         return False
     count = count_in_sample(problem)
-    if count.in_main < 0.5:
+    if count.in_main < margins.MAJORITY:
         return False  # the units belong to many components at once, as documents do to topics
     if large_groups(problem, count) < 2 and not _is_surely_a_mixture(problem):
         return False  # counts that cluster no units look like one group among spare components
