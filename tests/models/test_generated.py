@@ -53,6 +53,7 @@ def test_models_are_right_or_refused_or_warned_of(seeds):
         pytest.param(27419, RIGHT, id="loadings that a mixture's permutations would scramble into noise"),
         pytest.param(27803, RIGHT, id="a dimension's name alone rotates nothing"),
         pytest.param(27832, RIGHT, id="switching between chains beside an indicator is no set of modes"),
+        pytest.param(35588, WARNED, id="a positive covariance of factors that only flip together"),
     ],
 )
 @pytest.mark.slow

@@ -40,8 +40,10 @@ class Prover(NamedTuple):
             has_spare,
             kept_in_order(sampled.values) if candidate else None,
         )
-        # A turn of all draws alike may well change a sign that every raw draw has.
-        is_turned = any(rule.turn for _, rule in candidate) and bool((sampled.present < 0).any())
+        # A turn of all draws alike may well change a sign that every raw draw has: of a covariance, or where
+        # other entries are negative.
+        has_negatives = bool((sampled.present < 0).any())
+        is_turned = any(rule.turn and (has_negatives or len(rule.axes) == 2) for _, rule in candidate)
         if candidate and not (is_stated and changes_values(candidate)):
             whole = scores.arranged(candidate, sample.transformations)
             if fault := examination.check_support(sampled.values, whole, is_turned):
