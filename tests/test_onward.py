@@ -127,6 +127,8 @@ R_PAGES = {
     ),
     "docs/inputs.md": ("", HAS_MEANS),
 }
+# The lines in the table of samplers. Those for bayesm and NIMBLE need packages that are not installed.
+SAVING = re.compile(r'`((?:saveRDS|write\.csv)\((?!fit,|runMCMC)[^`]*"fit\.\w+"\))`')
 MESSAGES = """
 said <- tryCatch(dpivot_relabel(samples, "--order-by", "$(nu) x"), error = conditionMessage)
 stopifnot(startsWith(said, "--order-by names '$(nu) x', but"))
@@ -180,5 +182,18 @@ def test_every_r_snippet_runs_on_the_fits_of_real_packages(tmp_path, monkeypatch
     for ending in ("rds", "csv"):
         result.export(tmp_path / "inputs" / f"relabelled.{ending}")
 
+    recipes = SAVING.findall((PROJECT / "docs/inputs.md").read_text("utf-8"))
+    script += [
+        'fit <- rstan::read_stan_csv(files("stan"))',
+        "library(posterior)",
+        "draws <- as_draws(samples)",
+    ]
+    script += [recipe.replace('"fit.', f'"{number}.') for number, recipe in enumerate(recipes)]
+
     printed = run_r("\n".join([*script, MESSAGES]), tmp_path, ["brms", "cmdstanr", "coda", "loo", "rstan"])
     assert "elpd_loo" in printed
+    saved = list((tmp_path / "inputs").glob("[0-9].*"))
+    assert len(saved) == len(recipes) == 4
+    for file in saved:
+        means = dpivot.relabel(file, order_by="mu").posterior["mu"].values.mean(axis=0)
+        assert means == pytest.approx([-4, 0, 5], abs=0.05)
