@@ -54,6 +54,8 @@ def test_models_are_right_or_refused_or_warned_of(seeds):
         pytest.param(27803, RIGHT, id="a dimension's name alone rotates nothing"),
         pytest.param(27832, RIGHT, id="switching between chains beside an indicator is no set of modes"),
         pytest.param(35588, WARNED, id="a positive covariance of factors that only flip together"),
+        pytest.param(37743, RIGHT, id="a component that keeps its sign and place is no intercept"),
+        pytest.param(37793, WARNED, id="means beside a fixed class are taken for contrasts and renumbered"),
     ],
 )
 @pytest.mark.slow

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from dpivot._chain.sampling import evenly
+from dpivot._matching.transformation import Transformation
 from dpivot._model.label_sample import FEWEST_DRAWS, MOST_DRAWS, are_few_labels, look_at_values
 from dpivot._model.rules import RARE
 from dpivot._relabel.choice import fault_messages, messages
@@ -48,6 +49,8 @@ def find_doubts(
             warnings.append(wording.cannot_tell(decision))
         elif contrasts := _contrasts_left_unbased(search, decision):
             warnings.append(wording.cannot_tell(replace(decision, rivals=contrasts)))
+    if unshown := [each for each in _unnamed(checked, warnings) if _is_unshown_contrast(search, each)]:
+        warnings.append(messages.unshown_contrasts(unshown, [each for each in decisions if each.candidate]))
     if switching := [each.subject.name for each in _unnamed(checked, warnings) if _still_switches(each)]:
         warnings.append(messages.unrelabelled(switching))
     units = problems[0].mixture.units
@@ -124,6 +127,23 @@ def _contrasts_left_unbased(search: RuleSearch, decision: Decision) -> tuple[Can
         return ()
     arranged = scores.arranged(candidate, scores.sample.transformations)
     return () if np.array_equal(is_zero, (arranged == 0).all(axis=0)) else contrasts
+
+
+def _is_unshown_contrast(search: RuleSearch, decision: Decision) -> bool:
+    """Whether only the new numbers of the groups change its values, since the reference class never moves."""
+    scores, candidate, raw = decision.scores, decision.candidate, decision.scores.sampled.values
+    if not decision.is_evident or candidate[0].rule.reference_class is None:
+        return False
+    if search.stated.covers(decision.subject) or (raw == 0).all(axis=0).any():
+        return False
+
+    def keeps_values(transformations: Sequence[Transformation]) -> bool:
+        pair = (scores.arranged(candidate, transformations), raw)
+        one, other = (np.sort(each.reshape(len(raw), -1), axis=1) for each in pair)
+        return one.shape == other.shape and np.allclose(one, other, equal_nan=True)
+
+    transformations = scores.sample.transformations
+    return keeps_values([each.relative() for each in transformations]) and not keeps_values(transformations)
 
 
 def _unnamed(decisions: Sequence[Decision], warnings: Sequence[RunWarning]) -> list[Decision]:

@@ -168,6 +168,18 @@ def _as_slice(subject: Subject, rule: Rule) -> str | None:
     return option("permute", f"{subject.name}[{','.join(cuts)}]")
 
 
+def unshown_contrasts(contrasts: Sequence[Decision], moved: Sequence[Decision]) -> RunWarning:
+    names = listing((each.subject.name for each in contrasts), MOST_NAMES)
+    text = (
+        f"The values of {names} were taken for differences from a reference class, and now have another "
+        "reference. But that class never swaps with the others, so the draws cannot confirm this. If it is a "
+        "class that stays in place, add `--fixed POSITION`: all that was relabelled is then wrong here. If "
+        f"not, `{contrasts[0].candidate[0].rule.flags}` ends this warning."
+    )
+    doubtful = tuple(member for each in moved for member in each.subject.members)
+    return RunWarning(text, doubtful, "a class that may stay in place was renumbered")
+
+
 def unrelabelled(names: Sequence[str]) -> RunWarning:
     text = (
         f"The values of {listing(names, MOST_NAMES)} look like labels that switch, but not with the "

@@ -38,7 +38,12 @@ def with_factors(
                 "reference."
             )
         return None
+    # An entry that seemed to be an intercept is a component that never moved, if the others are components.
+    whole = replace(loadings, rules=tuple(replace(rule, fixed=()) for rule in loadings.rules))
     for number, outcome in enumerate(outcomes):
+        has_moves = search.sample.transformations[number].moved.any()
+        if loadings.rules[0].fixed and has_moves and _moves_with(whole, number, outcome, ()):
+            loadings = whole
         if _moves_with(loadings, number, outcome, ()):
             if outcome.problem.counted is None and not _has_weights(search):
                 outcomes = []  # what was matched is only the order of the factors
