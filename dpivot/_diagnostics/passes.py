@@ -11,4 +11,4 @@ MOST_ROWS, QUANTILE_DRAWS, QUANTILE_VALUES = 200, 50_000, 8_000_000
 
 def summary_memory(draws: int, scalars: int) -> int:
     """The sample is held in pieces by the tasks, then joined, then sorted; and freed memory lingers."""
-    return 5 * 8 * min(QUANTILE_VALUES, min(scalars, MOST_ROWS) * min(draws, QUANTILE_DRAWS))
+    return 7 * 8 * min(QUANTILE_VALUES, min(scalars, MOST_ROWS) * min(draws, QUANTILE_DRAWS))

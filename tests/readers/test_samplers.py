@@ -118,7 +118,7 @@ def test_stan_files_that_are_no_mixtures_convert_exactly(samplers, tmp_path, nam
         np.testing.assert_array_equal(
             array[(..., *(int(at) - 1 for at in index))].ravel(), list(map(float, expected))
         )
-    with pytest.raises(dpivot.InputError, match="allocations"):
+    with pytest.raises(dpivot.InputError, match="No label switching was found"):
         dpivot.relabel(path)
 
 
