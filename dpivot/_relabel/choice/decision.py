@@ -10,7 +10,7 @@ import numpy as np
 
 from dpivot import _margins as margins
 from dpivot._matching.transformation import Turn
-from dpivot._relabel.choice.candidates import Candidate, changes_values, is_plain
+from dpivot._relabel.choice.candidates import Candidate, Step, changes_values, is_plain
 from dpivot._relabel.choice.priors import Priors
 from dpivot._relabel.choice.prover import Prover
 from dpivot._relabel.choice.score import Scores
@@ -58,7 +58,7 @@ class Decision:
 
 def decide(scores: Scores, allowed: Sequence[Candidate], priors: Priors) -> Decision:
     """`allowed` are the candidates that the user's word leaves, the simplest first."""
-    unbeaten, subject = scores.unbeaten(allowed), scores.sampled.subject
+    unbeaten, subject = _with_signs_of_covariance(scores, scores.unbeaten(allowed)), scores.sampled.subject
     if () in unbeaten and (kept_together := _despite_constraint(scores, allowed)):
         return Decision(scores, kept_together)
     if len(unbeaten) == 1:
@@ -108,6 +108,16 @@ def decide(scores: Scores, allowed: Sequence[Candidate], priors: Priors) -> Deci
     else:
         reason = Reason.ALIKE if () in alike or (rivals and not best) else Reason.LIKELIEST
     return Decision(scores, best, reason, rivals if reason is Reason.ALIKE else (), unusual)
+
+
+def _with_signs_of_covariance(scores: Scores, unbeaten: list[Candidate]) -> list[Candidate]:
+    """A covariance that takes the order of the factors takes their signs, unless the draws rule that out."""
+    unsigned = {
+        (Step(labelling, replace(rule, turn=None)),)
+        for labelling, rule in (each[0] for each in unbeaten if len(each) == 1)
+        if rule.turn is Turn.SIGNS and len(rule.axes) == 2 and scores.sampled.are_covariances
+    }
+    return [each for each in unbeaten if each not in unsigned]
 
 
 def _despite_constraint(scores: Scores, allowed: Sequence[Candidate]) -> Candidate:

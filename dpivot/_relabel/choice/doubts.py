@@ -97,11 +97,8 @@ def _without_witness(
 
     That proves nothing where another variable switches in the same draws, in a way that they do not mend.
     """
-    moved = [
-        each
-        for each in sound
-        if each.is_evident and any(step.labelling == labelling for step in each.candidate)
-    ]
+    followers = [each for each in sound if any(step.labelling == labelling for step in each.candidate)]
+    moved = [each for each in followers if each.is_evident]
     kinds = TURNS if search.sample.transformations[labelling].turn else (Symmetry.ORDER,)
     left = [
         each
@@ -113,7 +110,7 @@ def _without_witness(
     subject = moved[0].subject
     if search.stated.covers(subject) and not search.stated.is_of_method(subject):
         return []
-    return [fault_messages.no_witness(moved[0], left)]
+    return [fault_messages.no_witness(moved[0], followers, left)]
 
 
 def _contrasts_left_unbased(search: RuleSearch, decision: Decision) -> tuple[Candidate, ...]:

@@ -51,7 +51,7 @@ def warnings_for(faulty: Sequence[Decision], decisions: Sequence[Decision]) -> l
     return warnings
 
 
-def no_witness(leader: Decision, left: Sequence[Decision]) -> RunWarning:
+def no_witness(leader: Decision, followers: Sequence[Decision], left: Sequence[Decision]) -> RunWarning:
     names, flags = leader.subject.members, leader.candidate[0].rule.flags
     others = listing((member for each in left for member in each.subject.members), MOST_NAMES)
     text = (
@@ -59,7 +59,8 @@ def no_witness(leader: Decision, left: Sequence[Decision]) -> RunWarning:
         "which switch in the same draws. If those have the components or factors, name one of them instead."
     )
     text += f" If not, `{flags}` ends this warning." if flags else ""
-    return RunWarning(text, names, "no other variable confirms how it was aligned")
+    doubtful = tuple(member for each in followers for member in each.subject.members)
+    return RunWarning(text, doubtful, "no other variable confirms how it was aligned")
 
 
 def _lacks_a_group(decision: Decision) -> bool:

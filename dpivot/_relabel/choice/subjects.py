@@ -115,6 +115,14 @@ class SampledVariable:
         )
 
     @cached_property
+    def are_covariances(self) -> bool:
+        """Whether every draw is a symmetric matrix that is positive definite."""
+        values = self.values
+        if values.ndim != 3 or values.shape[1] != values.shape[2]:
+            return False
+        return np.allclose(values, values.swapaxes(1, 2)) and bool((np.linalg.eigvalsh(values) > 0).all())
+
+    @cached_property
     def resolution(self) -> float:
         """The standard deviation of rounding, to whole numbers, to a few decimals or to the type."""
         some = self.present[:: -(-len(self.present) // 1024) or 1]

@@ -81,7 +81,7 @@ def _without_intercept(loadings: Loadings, suspects: Sequence[Scores]) -> Loadin
     """A column at either end that never moves may be no factor, so that no convention may turn it.
 
     It is taken for a factor that kept its sign by chance if the loadings are triangular, or if more of the
-    other variables have room for it than lack it.
+    other variables have room for it than lack it; and for one that hardly turned if the proof fails without.
     """
     factors = loadings.factors
     ends = [end for end in (0, factors - 1) if factors > 1 and loadings.is_still[end]]
@@ -93,7 +93,8 @@ def _without_intercept(loadings: Loadings, suspects: Sequence[Scores]) -> Loadin
     if not ends or (is_factor and loadings.freedom is not Freedom.ROTATION):
         return loadings
     fixed = tuple(ends if loadings.freedom is not Freedom.ROTATION else ends[:1])
-    return replace(loadings, rules=tuple(replace(rule, fixed=fixed) for rule in loadings.rules))
+    without_end = replace(loadings, rules=tuple(replace(rule, fixed=fixed) for rule in loadings.rules))
+    return loadings if loadings.is_proved and any(without_end.faults) else without_end
 
 
 def fits_target(loadings: Loadings, shape: tuple[int, ...]) -> bool:
@@ -105,10 +106,11 @@ def fits_target(loadings: Loadings, shape: tuple[int, ...]) -> bool:
 
 def _rank(loadings: Loadings) -> tuple[object, ...]:
     """The most freedom must explain all, and then the surest leads."""
+    is_rotation = loadings.freedom is Freedom.ROTATION
     return (
         any(loadings.faults),
-        loadings.freedom is not Freedom.ROTATION,
-        -np.count_nonzero(~loadings.is_still),
+        not is_rotation,
+        -(loadings.factors if is_rotation else np.count_nonzero(~loadings.is_still)),
         loadings.factors + len(loadings.rules[0].fixed),
         -loadings.freedom,
         _doubt(loadings),

@@ -149,6 +149,24 @@ def flip(values: np.ndarray) -> bool:
     return False
 
 
+def stray(values: np.ndarray, resolution: float) -> bool:
+    """Whether some draw lies far from the others, though it has the usual numbers in other places or signs.
+
+    An outlier of a heavy tail has other numbers.
+    """
+    flat = _complete(values).reshape(-1, values[0].size)
+    if len(flat) < NEIGHBOURS:
+        return False
+    centre, scale = _robust(flat, resolution)
+    is_far = abs(flat - centre) > margins.GAP * margins.DIXON_RATIO * scale
+    if not (is_stray := is_far.mean(axis=1) >= margins.SHARE_OF_ROWS).any():
+        return False
+    sizes = np.sort(abs(flat), axis=1)
+    centre, scale = _robust(sizes, resolution)
+    is_usual = (abs(sizes[is_stray] - centre) < margins.DIXON_RATIO * scale).all(axis=1)
+    return bool(is_usual.mean() > 0.5)
+
+
 def stretch(values: np.ndarray, axis: int) -> bool:
     """Whether a scaling or a shear along the axis, which counts after the draws, would halve the spread."""
     values, columns = _complete(values), values.shape[axis + 1]

@@ -109,6 +109,7 @@ class Examination:
             completeness.fall_into_clusters(values, self.resolution)
             or completeness.jump(values, self.chains, self.resolution)
             or completeness.flip(values)
+            or completeness.stray(values, self.resolution)
             or completeness.turn(values)
         )
         return Test.MODES if has_modes else None
