@@ -81,10 +81,10 @@ class Overflow:
 
 
 def _join_frames(contents: Sequence[bytes]) -> bytes:
-    frames = [with_checksum(_CODEC.encode(each)) for each in contents]
+    frames = [b"".join(with_checksum(_CODEC.encode(each))) for each in contents]
     edges = np.zeros(STRIPS + 2, "<i8")
     edges[: len(frames) + 1] = np.cumsum([TABLE_BYTES, *map(len, frames)])
-    return b"".join([with_checksum(edges.tobytes()), *frames])
+    return b"".join([*with_checksum(edges.tobytes()), *frames])
 
 
 def _read_frames(file: Location, numbers: Sequence[int], reads_whole: bool) -> list[np.ndarray]:

@@ -91,12 +91,12 @@ class Shelf:
         return filed
 
     def get(self, name: str, filed: Filed, number: int) -> np.ndarray:
-        file, recent = self.file(name, filed, number), vars(_recent).setdefault("files", {})
+        recent = vars(_recent).setdefault("files", {})
         # A run that overwrites its own output uses the same paths, under another lease.
-        key = (file.url, self.fence and self.fence.token)
+        key = (self.folder.url, name, filed, number, self.fence and self.fence.token)
         if (rows := recent.pop(key, None)) is None:
             length = min(filed.rows_in_file, filed.shape[0] - number * filed.rows_in_file)
-            rows = np.empty((length, *filed.shape[1:]), filed.dtype)
+            file, rows = self.file(name, filed, number), np.empty((length, *filed.shape[1:]), filed.dtype)
             try:
                 Plain(rows.dtype.newbyteorder("<"), "blosc", True).decode(file.read() or b"", rows)
             except Corrupt:

@@ -15,6 +15,20 @@ def _mix(state: np.uint64) -> np.uint64:
 
 
 @kernel
+def are_weights(weights: np.ndarray) -> bool:
+    """Whether no ``weights[draw, unit, :]`` is negative, and their sum is positive and finite."""
+    is_sound = True
+    for draw in range(len(weights)):
+        for unit in range(weights.shape[1]):
+            total = 0.0
+            for component in range(weights.shape[2]):
+                is_sound &= weights[draw, unit, component] >= 0
+                total += weights[draw, unit, component]
+            is_sound &= 0 < total < np.inf
+    return is_sound
+
+
+@kernel
 def draw_labels(weights: np.ndarray, start: int, seed: int, first_label: int, labels: np.ndarray) -> None:
     """Draw ``labels[draw, unit]`` in proportion to ``weights[draw, unit, :]``.
 

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection
-from dataclasses import replace
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -13,7 +13,7 @@ from dpivot import _margins as margins
 from dpivot._chain.names import USUAL_DIMS
 from dpivot._chain.variable import Derived
 from dpivot._errors import InputError, listing
-from dpivot._kernels.draw import draw_labels
+from dpivot._kernels.draw import are_weights, draw_labels
 from dpivot._model.mixture import Mixture
 from dpivot._model.rules import Basis, Permute
 from dpivot._model.stated import spread_by_name
@@ -51,7 +51,7 @@ def add_probabilities(mixture: Mixture, stated: str | None) -> Mixture:
         dims=(variable.dims[1 - axis], variable.dims[axis]),
         shape=(variable.shape[1 - axis], variable.shape[axis]),
         dtype=np.dtype(np.float64),
-        function=partial(_logs, name, axis, kind),
+        function=_Logs(axis, kind),
         inputs=(variable,),
     )
     # Beside labels, shares of something else can have the same shape.
@@ -80,11 +80,14 @@ def add_drawn_allocations(mixture: Mixture, constants: Collection[str], seed: in
     assert isinstance(mixture.log_probabilities, Derived)
     [logs] = mixture.log_probabilities.inputs  # drawing needs no normalising
     first, dtype = mixture.first_label or 0, np.min_scalar_type(-logs.shape[1] - 1)
-    draw = partial(_drawn, mixture.drawn_from, seed % 2**63, first, dtype)
+    weights, weigh = logs, partial(_from_logs, mixture.drawn_from)
+    if isinstance(logs, Derived) and isinstance(logs.function, _Logs) and logs.function.kind == PLAIN:
+        weights, weigh = logs.inputs[0], partial(_as_stored, mixture.drawn_from, logs.function)
+    draw = partial(_drawn, weigh, seed % 2**63, first, dtype)
     name = "z"
     while name in mixture.variables or name in constants:
         name += "_drawn"
-    labels = Derived(dims=logs.dims[:1], shape=logs.shape[:1], dtype=dtype, function=draw, inputs=(logs,))
+    labels = Derived(dims=logs.dims[:1], shape=logs.shape[:1], dtype=dtype, function=draw, inputs=(weights,))
     return replace(
         mixture,
         variables={**mixture.variables, name: labels},
@@ -153,12 +156,22 @@ def _form(mixture: Mixture, name: str) -> tuple[int, str] | None:
     return (axes[0], UNNORMALISED) if (values < 0).any() or LOG_NAME.fullmatch(name) else None
 
 
-def _logs(name: str, axis: int, kind: str, start: int, values: np.ndarray) -> np.ndarray:
-    values = np.ascontiguousarray(values.swapaxes(1, 2) if axis == 0 else values, np.float64)
-    if kind != PLAIN:
-        return values
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return np.log(values)
+@dataclass(frozen=True)
+class _Logs:
+    """Makes (draw, unit, component) of logs from a block of stored values, which have components on `axis`."""
+
+    axis: int
+    kind: str
+
+    def by_unit(self, values: np.ndarray) -> np.ndarray:
+        return values.swapaxes(1, 2) if self.axis == 0 else values
+
+    def __call__(self, start: int, values: np.ndarray) -> np.ndarray:
+        values = np.ascontiguousarray(self.by_unit(values), np.float64)
+        if self.kind != PLAIN:
+            return values
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.log(values)
 
 
 def _below_peak(origin: str, start: int, logs: np.ndarray) -> np.ndarray:
@@ -180,9 +193,25 @@ def _normalised(origin: str, start: int, logs: np.ndarray) -> np.ndarray:
     return shifted
 
 
+def _from_logs(origin: str, start: int, logs: np.ndarray) -> np.ndarray:
+    shifted = _below_peak(origin, start, logs)
+    return np.exp(shifted, out=shifted)
+
+
+def _as_stored(origin: str, logs: _Logs, start: int, values: np.ndarray) -> np.ndarray:
+    """To take the logs of probabilities, and undo that, would be most of the work of drawing labels."""
+    weights = np.ascontiguousarray(logs.by_unit(values), np.result_type(values, np.float32))
+    return weights if are_weights(weights) else _from_logs(origin, start, logs(start, values))
+
+
 def _drawn(
-    origin: str, seed: int, first: int, dtype: np.dtype[np.integer], start: int, logs: np.ndarray
+    weigh: Callable[[int, np.ndarray], np.ndarray],
+    seed: int,
+    first: int,
+    dtype: np.dtype[np.integer],
+    start: int,
+    values: np.ndarray,
 ) -> np.ndarray:
-    labels, shifted = np.empty(logs.shape[:2], dtype), _below_peak(origin, start, logs)
-    draw_labels(np.exp(shifted, out=shifted), start, seed, first, labels)
+    weights = weigh(start, values)
+    draw_labels(weights, start, seed, first, labels := np.empty(weights.shape[:2], dtype))
     return labels

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -124,15 +125,21 @@ def learn_reviewer(problem: Problem, partition: np.ndarray, pivots: np.ndarray) 
     """
     census, mixture, starts = problem.census, problem.mixture, problem.source.chains.starts
     variables: dict[str, Variable] = {LABELS: census.labels}
-    groups = len(pivots)
     if mixture.log_probabilities is not None and mixture.drawn_from is not None:
         variables["logs"] = mixture.log_probabilities
         sample, labels, probabilities, units = _with_probabilities(problem, partition)
-        evidence = {PROBABILITIES: probability_evidence(probabilities)}
-        matcher, _ = fit_matcher(
-            evidence, sample.chains, [_start(problem, labels, partition, pivots)], ROUNDS
+        start, components = _start(problem, labels, partition, pivots), probabilities.shape[1]
+        matcher, match = fit_matcher(
+            {PROBABILITIES: probability_evidence(probabilities)}, sample.chains, [start], ROUNDS
         )
-        return Reviewer(Review(matcher, probabilities.shape[1], starts, judging_units=units), variables, None)
+        review = Review(matcher, components, starts, judging_units=units)
+        # Where the labels alone leave no doubt, the probabilities need not be read again.
+        by_labels, again = fit_matcher(
+            {LABELS: label_evidence(labels, components)}, sample.chains, [match.permutation], 1
+        )
+        if len(labels) >= FEWEST_DRAWS and _is_certain(again, match.permutation):
+            review = _sparing_backed_draws(review, by_labels, partition, labels.dtype)
+        return Reviewer(review, variables, None)
 
     sample, labels = label_windows(problem)
     # The groups are learnt from the draws that show them all. In others, a spare component stands in for one.
@@ -147,18 +154,31 @@ def learn_reviewer(problem: Problem, partition: np.ndarray, pivots: np.ndarray) 
     memberships = matcher.templates[LABELS]
     assert isinstance(memberships, Memberships)
     plain = Reviewer(Review(matcher, census.components, starts), variables, memberships)
-    # The draws outside the sample may come closer, so the margin is twice that of certainty.
-    if Match(match.permutation, match.cost, np.full(len(labels), -margins.CERTAIN)).error_probability().any():
+    if not _is_certain(match, match.permutation):
         helped = _helped_by_probabilities(problem, plain, partition) or _helped_by_parameters(
             problem, plain, sample, evidence, match
         )
         if helped is not None:
             return helped
-    usual = np.where(partition < groups, memberships.partition, groups)
-    if (usual == groups).any():
-        return plain
-    needed = 2 * np.bincount(usual, minlength=groups) // 3 + 1
-    return replace(plain, review=replace(plain.review, partition=usual.astype(labels.dtype), needed=needed))
+    return replace(plain, review=_sparing_backed_draws(plain.review, matcher, partition, labels.dtype))
+
+
+def _is_certain(match: Match, permutation: np.ndarray) -> bool:
+    """The draws outside the sample may come closer, so the margin is twice that of certainty."""
+    prior = np.full(len(permutation), -margins.CERTAIN)
+    return not Match(permutation, match.cost, prior).error_probability().any()
+
+
+def _sparing_backed_draws(
+    review: Review, by_labels: Matcher, partition: np.ndarray, dtype: np.dtype[Any]
+) -> Review:
+    """The review that scores no draw in which two thirds of every group's units have its label."""
+    memberships, groups = by_labels.templates[LABELS], by_labels.usual.shape[1]
+    assert isinstance(memberships, Memberships)
+    if (partition >= groups).any():
+        return review
+    needed = 2 * np.bincount(memberships.partition, minlength=groups) // 3 + 1
+    return replace(review, partition=memberships.partition.astype(dtype), needed=needed)
 
 
 def by_class(features: np.ndarray, classes: int, fixed: tuple[int, ...]) -> np.ndarray:

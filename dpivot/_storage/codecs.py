@@ -83,8 +83,9 @@ def needs_pickle(metadata: Mapping[str, Any]) -> bool:
     return "pickle" in json.dumps([metadata.get(key) for key in ("codecs", "filters", "compressor")]).lower()
 
 
-def with_checksum(body: bytes) -> bytes:
-    return body + google_crc32c.value(body).to_bytes(4, "little")
+def with_checksum(body: bytes) -> tuple[bytes, bytes]:
+    """The two parts of what is stored. To join them would copy the whole body."""
+    return body, google_crc32c.value(body).to_bytes(4, "little")
 
 
 def without_checksum(data: bytes) -> np.ndarray:
@@ -120,7 +121,7 @@ def _shuffle(dtype: np.dtype[Any]) -> int:
     return {"O": blosc.NOSHUFFLE, "f": blosc.SHUFFLE, "c": blosc.SHUFFLE}.get(dtype.kind, blosc.BITSHUFFLE)
 
 
-def encode(chunk: np.ndarray) -> bytes:
+def encode(chunk: np.ndarray) -> tuple[bytes, bytes]:
     if chunk.dtype.kind == "O":
         raw = np.frombuffer(numcodecs.VLenUTF8().encode(chunk.ravel()), np.uint8)
     else:

@@ -90,14 +90,16 @@ class Location:
         """A seekable binary stream."""
         return open(self.url, "rb") if self.is_local else self._remote().open()
 
-    def write(self, data: bytes) -> None:
-        """Store the object whole or not at all."""
+    def write(self, data: bytes | tuple[bytes, ...]) -> None:
+        """Store the object, which may come in parts, whole or not at all."""
+        parts = data if isinstance(data, tuple) else (data,)
         if not self.is_local:
-            return self._remote().write(data)
+            return self._remote().write(b"".join(parts))
         os.makedirs(os.path.dirname(self.url), exist_ok=True)
         partial = Path(f"{self.url}.{uuid.uuid4().hex}.partial")
         try:
-            partial.write_bytes(data)
+            with partial.open("wb") as file:
+                file.writelines(parts)
             os.replace(partial, self.url)
         except BaseException:
             partial.unlink(missing_ok=True)

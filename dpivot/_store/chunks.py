@@ -146,10 +146,10 @@ class Writer:
     largest_block: int
 
     def put(self, key: str, chunk: np.ndarray) -> int:
-        data = encode(chunk)
+        body, checksum = encode(chunk)
         self.fence.check()
-        (self.folder / key).write(data)
-        return checksum_of(data)
+        (self.folder / key).write((body, checksum))
+        return checksum_of(checksum)
 
     def sound(self, key: str) -> bytes | None:
         """What an earlier try has stored, if it is whole."""

@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -14,3 +15,12 @@ def test_equals_cut_tree_where_heights_tie(method, z, groups):
     labels = dpivot.partition(oracle.counts(z) / len(z), groups, method)
     assert labels.max() + 1 == groups
     assert oracle.same_partition(labels, oracle.partition(z, groups, method))
+
+
+@pytest.mark.parametrize("draws", [3, 40])
+def test_long_chains_of_neighbours_equal_cut_tree(draws):
+    generator = np.random.default_rng(draws)
+    z = np.rint(generator.uniform(0, 8, 300) + generator.normal(0, 0.7, (draws, 300))).clip(0, 8).astype(int)
+    for groups in (2, 9, 60):
+        labels = dpivot.partition(oracle.counts(z) / len(z), groups)
+        assert oracle.same_partition(labels, oracle.partition(z, groups, "complete"))
