@@ -158,7 +158,7 @@ def _form(mixture: Mixture, name: str) -> tuple[int, str] | None:
 
 @dataclass(frozen=True)
 class _Logs:
-    """Makes (draw, unit, component) of logs from a block of stored values, which have components on `axis`."""
+    """Makes logs as (draw, unit, component) from stored values, which have the components on `axis`."""
 
     axis: int
     kind: str

@@ -71,6 +71,8 @@ class Relabelling:
         Where draws are dropped: makes the passes that ``--keep-all`` adds, and gives the method's result.
     is_numbered
         Whether the order of the groups has a meaning. If not, they are numbered later.
+    rests_on_names
+        Whether only the name of a dimension said that there are components.
     fixed
         The raw classes that stay in place. Each is a group, at its own position as far as there is room.
     raw_signs, rotation
@@ -95,6 +97,7 @@ class Relabelling:
     if_all_kept: Variable | None = None
     keeping_all: Callable[[], Relabelling] | None = None
     is_numbered: bool = False
+    rests_on_names: bool = False
     fixed: tuple[int, ...] = ()
     raw_signs: Variable | None = None
     rotation: Variable | None = None

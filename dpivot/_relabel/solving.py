@@ -115,7 +115,7 @@ def _aligned(
         outcomes = _permuted(problems, method, options)
         search = _search(outcomes, method)
         before = in_one_mode(problem, search, teachers)
-        if method.name == "parameters" and _only_sorts(problem, before):
+        if method.name == "parameters" and _only_sorts(outcomes[0], before):
             raise NothingSwitches(problem)
     except NothingSwitches as nothing:
         outcomes, search = [], nothing.search
@@ -129,10 +129,18 @@ def _aligned(
     return outcomes, search
 
 
-def _only_sorts(problem: Problem, search: RuleSearch) -> bool:
-    """Whether draws that the method's own sample lacked were moved unasked, and no variable bears it out."""
-    is_evident = any(each.is_evident for each in search.proposals)
-    return search.sample.has_moves and not is_evident and not has_stated_components(problem.mixture)
+def _only_sorts(outcome: Outcome, search: RuleSearch) -> bool:
+    """Whether draws that the method's own sample lacked were moved unasked, and no variable bears it out.
+
+    Sorting always gains something. So if that sample showed no switching, the gain must pay for the moves.
+    """
+    sample, relabelling = search.sample, outcome.relabelling
+    if not sample.has_moves or has_stated_components(outcome.problem.mixture):
+        return False
+    gain = sum(each.scores.gain(each.candidate) for each in search.proposals if each.is_evident)
+    if not relabelling.rests_on_names:
+        return not gain
+    return gain <= sample.transformations[0].description_length(sample.chains, relabelling.components)
 
 
 def _permuted(problems: Sequence[Problem], method: Method, options: MethodOptions) -> list[Outcome]:

@@ -56,6 +56,12 @@ def test_models_are_right_or_refused_or_warned_of(seeds):
         pytest.param(35588, WARNED, id="a positive covariance of factors that only flip together"),
         pytest.param(37743, RIGHT, id="a component that keeps its sign and place is no intercept"),
         pytest.param(37793, WARNED, id="means beside a fixed class are taken for contrasts and renumbered"),
+        pytest.param(41050, RIGHT, id="a factor that hardly turns is no intercept"),
+        pytest.param(41529, RIGHT, id="seven draws with other signs, which the matching put in other places"),
+        pytest.param(41653, WARNED, id="a reflection that nearly keeps one of two factors"),
+        pytest.param(41786, RIGHT, id="a covariance near zero takes the signs of the convention"),
+        pytest.param(44518, RIGHT, id="effects with a constant zero gain nothing by a rotation"),
+        pytest.param(45224, WARNED, id="effects are not sorted in a chain that the matcher has not seen"),
     ],
 )
 @pytest.mark.slow

@@ -172,7 +172,7 @@ def proved(decision: Decision, allowed: Sequence[Candidate], prover: Prover, is_
     if not first and fault.test is Test.LABELLING:
         # A model that sorts this variable makes it tightest as it is, but it must stay with its components.
         others += filter(is_plain, allowed)
-    if not is_plain(first) and () in allowed:
+    if (changes_values(first) or not is_plain(first)) and () in allowed:
         others.append(())
     for each in sorted(dict.fromkeys(each for each in others if each != first), key=scores.loss)[
         :MOST_PROOFS

@@ -163,7 +163,9 @@ def _fit(values: np.ndarray, chains: np.ndarray, resolution: float) -> Fitted:
     errors = (deviations - correlation * before) * is_present
     errors[starts] *= stationary
     scale = _scale(errors, is_present, resolution)
-    losses = _surprise(errors / scale, DEGREES_OF_FREEDOM).sum(axis=0) + counts.sum(axis=0) * np.log(scale)
+    losses = _surprise(errors / scale, DEGREES_OF_FREEDOM).sum(axis=0)
+    # In steps of the resolution, so that a value always costs more than its absence, whatever the unit.
+    losses += counts.sum(axis=0) * np.log(scale / resolution)
     losses -= (counts > 0).sum(axis=0) * np.log(stationary)
 
     centres += shifts

@@ -40,7 +40,8 @@ def relabel(problem: Problem, groups: int | str | None) -> Relabelling:
             raise NothingSwitches(problem)
         return every_draw(problem, repeated(np.zeros(1, np.int8), problem.draws), 1, messages.NEVER_SWITCHES)
     fit = found.grown(FINAL)
-    if not (found.shows_switching or has_stated_components(mixture)) and fit.search.sample.has_moves:
+    rests_on_names = not (found.shows_switching or has_stated_components(mixture))
+    if rests_on_names and fit.search.sample.has_moves:
         raise NothingSwitches(problem)  # a dimension's name alone is no reason to sort
 
     weights, present = _weights(problem, fit), fit.fit.groups.present.max(axis=1)
@@ -68,7 +69,8 @@ def relabel(problem: Problem, groups: int | str | None) -> Relabelling:
     totals = problem.engine.sweep(MATCHING.title, assigner, inputs)
     # Spare components are bound to overlap. That is worth a warning only if they hold much weight.
     matters = is_used if weights is None else is_used | (np.median(weights, axis=0) >= LARGE_WEIGHT)
-    return _relabelling(problem, fit, totals, kept, is_used[kept], matters[kept])
+    relabelling = _relabelling(problem, fit, totals, kept, is_used[kept], matters[kept])
+    return replace(relabelling, rests_on_names=rests_on_names)
 
 
 def _weights(problem: Problem, fit: JointFit) -> np.ndarray | None:
