@@ -20,13 +20,19 @@ from dpivot._relabel.relabelling import GROUP_DIMS, Relabelling
 ORDERING = Pass("Ordering groups", Reads.PARAMETERS)
 
 
-def order_of_raw_labels(counts: np.ndarray) -> np.ndarray:
-    """The order in which group g has the raw label g as often as possible. `counts` are assignment counts."""
+def order_of_raw_labels(counts: np.ndarray, among: np.ndarray | None = None) -> np.ndarray:
+    """The order in which group g has the raw label g as often as possible. `counts` are assignment counts.
+
+    With `among`, the groups take the raw labels of one of those permutations.
+    """
     groups = len(counts)
     # Ties keep the order of the raw labels. All of `disorder` together weighs less than one draw.
     rank = np.argsort(np.argsort(counts @ np.arange(counts.shape[1]), kind="stable"))
     disorder = (rank[:, None] - np.arange(groups)) ** 2 / (groups**3 + 1)
-    return np.argsort(solve_assignment(disorder - counts[:, :groups]))
+    cost = disorder - counts[:, :groups]
+    if among is None:
+        return np.argsort(solve_assignment(cost))
+    return np.argsort(among[cost[np.arange(groups), among].sum(axis=1).argmin()])
 
 
 def group_means(

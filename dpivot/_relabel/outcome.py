@@ -45,9 +45,8 @@ class Outcome:
         return np.delete(counts, self.relabelling.fixed, axis=1)
 
     def in_order_of_raw_labels(self) -> Outcome:
-        return self.renumbered(
-            self.relabelling.with_fixed_groups(order_of_raw_labels(self._exchangeable_counts))
-        )
+        order = order_of_raw_labels(self._exchangeable_counts, self.relabelling.seen_orders)
+        return self.renumbered(self.relabelling.with_fixed_groups(order))
 
     def renumbered(self, order: np.ndarray) -> Outcome:
         counts = replace(self.counts, assignment_counts=self.counts.assignment_counts[order])

@@ -71,6 +71,8 @@ class Relabelling:
         Where draws are dropped: makes the passes that ``--keep-all`` adds, and gives the method's result.
     is_numbered
         Whether the order of the groups has a meaning. If not, they are numbered later.
+    seen_orders
+        Where not every order of the components need be a symmetry: some permutations that draws have.
     rests_on_names
         Whether only the name of a dimension said that there are components.
     fixed
@@ -97,6 +99,7 @@ class Relabelling:
     if_all_kept: Variable | None = None
     keeping_all: Callable[[], Relabelling] | None = None
     is_numbered: bool = False
+    seen_orders: np.ndarray | None = None
     rests_on_names: bool = False
     fixed: tuple[int, ...] = ()
     raw_signs: Variable | None = None

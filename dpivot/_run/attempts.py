@@ -53,18 +53,21 @@ def solve_plan(plan: Plan) -> tuple[Plan, Solution]:
     are_tested = switches and not first.problem.mixture.drawn_from
     # Parameters that helped to match the draws follow any labels, so the labels must gain too.
     are_noise = are_tested and _are_spoilt(first)
-    if solution.findings.has_follower and not are_noise:
+    followers = solution.findings.followers
+    are_noise = are_noise or (are_tested and followers <= suspects and not _cluster(first.problem))
+    if followers and not are_noise:
         return plan, solution
-    are_noise = are_noise or (are_tested and not _cluster(first.problem))
     has_suspects, modes = bool(suspects - {mixture.allocation_name}), len(solution.modes.groups)
-    if are_noise or has_suspects or (modes > 1 and not switches):
+    # Zeros and ones that never switch may be an indicator, beside groups whose switching the proof misses.
+    is_in_doubt = has_suspects or (first.problem.census.components == 2 and not switches)
+    if are_noise or is_in_doubt or (modes > 1 and not switches):
         try:
             other_plan, other = _without_labels(plan)
         except InputError:
             if are_noise:
                 raise
         else:
-            mends = other.findings.has_follower and (has_suspects or len(other.modes.groups) < modes)
+            mends = other.findings.followers and (is_in_doubt or len(other.modes.groups) < modes)
             if are_noise or (mends and not switches):
                 return other_plan, other
     return plan, solution
@@ -147,6 +150,6 @@ def _after_error(plan: Plan, error: InputError) -> tuple[Plan, Solution]:
         other_plan, other = _without_labels(plan)
     except InputError as second:
         raise (error if look.kappa > margins.KAPPA else second) from None
-    if look.kappa > margins.KAPPA and not other.findings.has_follower:
+    if look.kappa > margins.KAPPA and not other.findings.followers:
         raise error
     return other_plan, other

@@ -305,7 +305,7 @@ def _grown(alone: Sequence[JointFit]) -> list[JointFit]:
     fits: list[JointFit] = []
     for leader in alone:
         source = leader.features.sources[0]
-        if any(source.rule == each.rule for fit in fits for each in fit.features.sources):
+        if any(source.rule == each.rule for fit in fits if fit.is_sound for each in fit.features.sources):
             continue
         tried = [leader.grown()]
         if fits and set(source.rule.members).isdisjoint(fits[0].features.inputs):

@@ -122,6 +122,11 @@ def changes_values(candidate: Candidate) -> bool:
     return any(step.rule.changes_values for step in candidate)
 
 
+def is_rotated(candidate: Candidate) -> bool:
+    """Whether it rotates a whole axis."""
+    return any(step.rule.turn is Turn.ROTATION and not step.rule.fixed for step in candidate)
+
+
 def followed_axes(candidate: Candidate) -> set[tuple[int, int]]:
     """Each axis of the subject that has an entry for every component, with its labelling."""
     return {(axis, labelling) for labelling, rule in candidate for axis in rule.whole_axes}

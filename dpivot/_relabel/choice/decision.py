@@ -10,7 +10,7 @@ import numpy as np
 
 from dpivot import _margins as margins
 from dpivot._matching.transformation import Turn
-from dpivot._relabel.choice.candidates import Candidate, Step, changes_values, is_plain
+from dpivot._relabel.choice.candidates import Candidate, Step, changes_values, is_plain, is_rotated
 from dpivot._relabel.choice.priors import Priors
 from dpivot._relabel.choice.prover import Prover
 from dpivot._relabel.choice.score import Scores
@@ -71,7 +71,8 @@ def decide(scores: Scores, allowed: Sequence[Candidate], priors: Priors) -> Deci
         whole = [each for each in unbeaten if scores.sample.has_moves or shapes[each] == shapes[unbeaten[0]]]
         return Decision(scores, max(whole, key=lambda each: priors.names_agree(subject, each)))
     prior = {each: priors.of(scores, each) for each in unbeaten}
-    # Values change only on evidence, so a rule that changes them does not win a tie.
+    # Values change only on evidence, so a rule that changes them does not win a tie. But a variable on the
+    # factors' dimension has no meaning unless it turns with them.
     leaning = {
         each: 0.0
         if scores.are_alike(each, unbeaten[0], is_strict=True)
@@ -81,7 +82,7 @@ def decide(scores: Scores, allowed: Sequence[Candidate], priors: Priors) -> Deci
     usual = max(
         unbeaten,
         key=lambda each: (
-            not changes_values(each) or (_is_rotated(each) and priors.is_on_shown_dimension(subject, each)),
+            not changes_values(each) or (is_rotated(each) and priors.is_on_shown_dimension(subject, each)),
             prior[each] + leaning[each],
             round(scores.gain(each), 6),
         ),
@@ -135,14 +136,19 @@ def _despite_constraint(scores: Scores, allowed: Sequence[Candidate]) -> Candida
     return next((each for each in swapping if usual.are_alike(each, ())), ())
 
 
-def _is_rotated(candidate: Candidate) -> bool:
-    """A variable on the factors' dimension has no meaning unless it turns with them."""
-    return any(step.rule.turn is Turn.ROTATION and not step.rule.fixed for step in candidate)
+def _hidden_by(scores: Scores, candidate: Candidate, prover: Prover) -> Fault | None:
+    """The jumps of the raw draws, if a change of values only scrambles them until they pass for noise."""
+    if not changes_values(candidate) or not scores.sample.has_moves or scores.steadies(candidate):
+        return None
+    fault = prover.fault(scores, ())
+    return fault if fault and fault.test in (Test.ORDER, Test.MODES) else None
 
 
 def proved(decision: Decision, allowed: Sequence[Candidate], prover: Prover, is_stated: bool) -> Decision:
     """A candidate that fails the proof gives way to the next. If none passes, the decision has a fault."""
     scores, first = decision.scores, decision.candidate
+    if () in allowed and (hidden := _hidden_by(scores, first, prover)):
+        return Decision(scores, (), fault=hidden)
     if (fault := prover.fault(scores, first, is_stated)) is None:
         # The number of components that are present looks like a label, but needs no rule.
         is_count = prover.is_comparable is not None and any(

@@ -12,7 +12,7 @@ from dpivot._matching.transformation import Transformation
 from dpivot._model.label_sample import FEWEST_DRAWS, MOST_DRAWS, are_few_labels, look_at_values
 from dpivot._model.rules import RARE
 from dpivot._relabel.choice import fault_messages, messages
-from dpivot._relabel.choice.candidates import Candidate, changes_values
+from dpivot._relabel.choice.candidates import Candidate, changes_values, is_rotated
 from dpivot._relabel.choice.decision import Decision, Reason
 from dpivot._relabel.choice.priors import FEATURES
 from dpivot._relabel.choice.reading import unchosen_labellings
@@ -47,8 +47,8 @@ def find_doubts(
     for decision in _unnamed(checked, warnings):
         if decision.reason is Reason.OPEN or (decision.reason is Reason.ALIKE and _ties_axes(decision)):
             warnings.append(wording.cannot_tell(decision))
-        elif contrasts := _contrasts_left_unbased(search, decision):
-            warnings.append(wording.cannot_tell(replace(decision, rivals=contrasts)))
+        elif rivals := _contrasts_left_unbased(search, decision) or _rotations_left_open(search, decision):
+            warnings.append(wording.cannot_tell(replace(decision, rivals=rivals)))
     if unshown := [each for each in _unnamed(checked, warnings) if _is_unshown_contrast(search, each)]:
         warnings.append(messages.unshown_contrasts(unshown, [each for each in decisions if each.candidate]))
     if switching := [each.subject.name for each in _unnamed(checked, warnings) if _still_switches(each)]:
@@ -124,6 +124,19 @@ def _contrasts_left_unbased(search: RuleSearch, decision: Decision) -> tuple[Can
         return ()
     arranged = scores.arranged(candidate, scores.sample.transformations)
     return () if np.array_equal(is_zero, (arranged == 0).all(axis=0)) else contrasts
+
+
+def _rotations_left_open(search: RuleSearch, decision: Decision) -> tuple[Candidate, ...]:
+    """For a variable that passes through: the rotations that pass the proof too, and give other estimates.
+
+    The score cannot rule those out, since it takes the entries as independent, which a rotation spoils.
+    """
+    scores = decision.scores
+    if decision.candidate or not scores.sample.has_moves:
+        return ()
+    rotating = filter(is_rotated, search.allowed(decision.subject.name))
+    differing = (each for each in rotating if not scores.are_alike(each, (), is_strict=True))
+    return tuple(each for each in differing if search.prover.fault(scores, each) is None)
 
 
 def _is_unshown_contrast(search: RuleSearch, decision: Decision) -> bool:

@@ -30,14 +30,14 @@ from dpivot._spelling import option
 class Findings:
     """`steps` are to be applied in their order. `unexamined` says why a variable was not examined.
 
-    With `has_follower`, the draws show that some variable moves with the first labelling.
+    `followers` are the variables that the draws show to move with the first labelling.
     """
 
     steps: list[Step] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     warnings: list[RunWarning] = field(default_factory=list)
     unexamined: dict[str, str] = field(default_factory=dict)
-    has_follower: bool = False
+    followers: set[str] = field(default_factory=set)
 
     def rules(self, labelling: int) -> list[Rule]:
         return [step.rule for step in self.steps if step.labelling == labelling]
@@ -92,9 +92,8 @@ def conclude(problems: Sequence[Problem], search: RuleSearch, max_labels: Sequen
     for decision in decisions:
         findings.steps += reversed(decision.candidate)
         is_by_factors = all(step.labelling and step.rule.turn for step in decision.candidate)
-        findings.has_follower |= decision.is_evident and not (
-            decision.scores.sampled.is_whole or is_by_factors
-        )
+        if decision.is_evident and not (decision.scores.sampled.is_whole or is_by_factors):
+            findings.followers.update(decision.subject.members)
         if not search.stated.covers(decision.subject):
             findings.notes += wording.assumptions(decision, search.priors)
     findings.steps += _by_name_alone(problems, search)

@@ -87,6 +87,14 @@ class Scores:
         best = min(candidates, key=self.loss)
         return [each for each in candidates if not self.beats(best, each)]
 
+    def steadies(self, candidate: Candidate) -> bool:
+        """Whether the entries together have plainly less variance than in the raw draws."""
+        after, before = (
+            np.square(_moments(values.reshape(len(values), -1), self.sample.weights)[1]).sum()
+            for values in (self.arranged(candidate, self._relative), self.sampled.values)
+        )
+        return bool(margins.SAME_SD * after < before)
+
     def give_the_same(self, one: Candidate, other: Candidate) -> bool:
         return one == other or np.array_equal(self.final(one), self.final(other), equal_nan=True)
 

@@ -70,7 +70,10 @@ def relabel(problem: Problem, groups: int | str | None) -> Relabelling:
     # Spare components are bound to overlap. That is worth a warning only if they hold much weight.
     matters = is_used if weights is None else is_used | (np.median(weights, axis=0) >= LARGE_WEIGHT)
     relabelling = _relabelling(problem, fit, totals, kept, is_used[kept], matters[kept])
-    return replace(relabelling, rests_on_names=rests_on_names)
+    # A lone variable may have an entry for each pair of components, and most orders of those mean nothing.
+    is_alone = len(fit.followers) == 1 and len(kept) == fit.components and not has_stated_components(mixture)
+    seen = np.unique(fit.fit.match.permutation, axis=0) if is_alone else None
+    return replace(relabelling, seen_orders=seen, rests_on_names=rests_on_names)
 
 
 def _weights(problem: Problem, fit: JointFit) -> np.ndarray | None:

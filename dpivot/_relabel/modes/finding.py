@@ -113,6 +113,8 @@ def warned(problems: Sequence[Problem], modes: Modes, pooled: RuleSearch, main: 
         return modes
     problem = problems[0]
     failing = _failing(pooled) if main is pooled else _failing_if_pooled(pooled, main)
+    if not problem.source.are_replicate_runs:
+        failing += _lying_apart(pooled, modes)
     modes = replace(
         modes, differing=tuple(dict.fromkeys([*modes.differing, *failing])), has_rules=main is not pooled
     )
@@ -261,6 +263,22 @@ def _failing_if_pooled(pooled: RuleSearch, main: RuleSearch) -> list[str]:
         )
         for name in each.subject.members
     ]
+
+
+def _lying_apart(pooled: RuleSearch, modes: Modes) -> list[str]:
+    """Once modes are known, it takes no further test to believe that a variable differs between them."""
+    first, *others = map(list, modes.groups)
+    names: list[str] = []
+    for each in (
+        each for each in pooled.decisions if each.candidate or not pooled.stated.covers(each.subject)
+    ):
+        scores, members = each.scores, each.subject.members
+        values = Values(
+            members, _arranged(scores, each.candidate), scores.sample.chains, scores.sampled.resolution
+        )
+        if values.values.size and any(values.lie_apart(first, other) for other in others):
+            names += members
+    return names
 
 
 def _log_densities(problem: Problem, modes: Modes) -> list[str]:

@@ -58,6 +58,12 @@ class Values:
         largest += [chain for chain in chains if chain not in self._ranges]
         return [part for piece in (largest, *others) for part in self.parts(sorted(piece))]
 
+    def lie_apart(self, one: Chains, other: Chains) -> bool:
+        """Whether they seem to differ, though slow chains may do so by chance."""
+        rows, side = _sides(self.chains, one, other)
+        with np.errstate(all="ignore"):
+            return bool(_far_apart(self._unwrapped[rows], side, self.resolution).size)
+
     def differ(self, one: Chains, other: Chains) -> bool:
         rows, side = _sides(self.chains, one, other)
         if not _are_confirmed_apart(self._unwrapped[rows], side, self.chains[rows], self.resolution):
@@ -182,14 +188,21 @@ def joined(parts: Sequence[Chains], differ: Callable[[Chains, Chains], bool]) ->
     return modes
 
 
-def _are_confirmed_apart(values: np.ndarray, side: np.ndarray, chains: np.ndarray, resolution: float) -> bool:
+def _far_apart(values: np.ndarray, side: np.ndarray, resolution: float) -> np.ndarray:
+    """The draws of the entries in which the two sides hardly overlap, as (draw, entry)."""
+    flat = values.reshape(len(values), -1)
     if not (is_apart := _entries_apart(values, side, resolution)).any():
-        return False
-    entries, parts = values.reshape(len(values), -1)[:, is_apart], (side, ~side)
+        return flat[:, :0]
+    entries = flat[:, is_apart]
     gaps = abs(np.nanmean(entries[side], axis=0) - np.nanmean(entries[~side], axis=0))
-    variances = np.mean([np.nanvar(entries[rows], axis=0) for rows in parts], axis=0)
-    entries = entries[:, gaps**2 > margins.GAP**2 * variances]
-    for rows in parts:
+    variances = np.mean([np.nanvar(entries[rows], axis=0) for rows in (side, ~side)], axis=0)
+    return entries[:, gaps**2 > margins.GAP**2 * variances]
+
+
+def _are_confirmed_apart(values: np.ndarray, side: np.ndarray, chains: np.ndarray, resolution: float) -> bool:
+    if not (entries := _far_apart(values, side, resolution)).size:
+        return False
+    for rows in (side, ~side):
         # One excursion of one chain would otherwise pass for slow mixing in all.
         low, high = _bulk(entries[rows], resolution, margins.GAP * margins.DIXON_RATIO)
         entries[rows] = entries[rows].clip(low, high)
