@@ -68,6 +68,11 @@ def test_models_are_right_or_refused_or_warned_of(seeds):
         pytest.param(47937, WARNED, id="a slow scalar that differs between known modes"),
         pytest.param(50463, RIGHT, id="close means that switch beside an indicator"),
         pytest.param(50488, RIGHT, id="counts are no labels if all that follows them fails the proof"),
+        pytest.param(56377, WARNED, id="a sorted vector that jumps in scale is not permuted"),
+        pytest.param(57173, RIGHT, id="blocks that may as well follow the factors are no mixture"),
+        pytest.param(60118, RIGHT, id="noise that scores a little better once rotated stays"),
+        pytest.param(60299, RIGHT, id="loadings that flip do not join the fit that they would spoil"),
+        pytest.param(60684, WARNED, id="a contrast of two classes passes for a sign, beside a stuck chain"),
     ],
 )
 @pytest.mark.slow

@@ -185,14 +185,21 @@ class JointFit:
         return _net_gain(self._among_sure, moving, self.fit.groups.weight) > margins.LOG_BAYES_FACTOR
 
     def grown(self, settings: FitSettings = TRIAL) -> JointFit:
-        """Fitted again with the variables that follow, until no more do."""
+        """Fitted again with the variables that follow, until no more do, or until they spoil a sound fit."""
         fit = self
         for step in range(MOST_STEPS):
             sources = fit.all_sources()
             is_known = {each.rule for each in sources} <= {each.rule for each in fit.features.sources}
             if is_known and (step or settings is TRIAL):
                 break
-            fit = JointFit.of(fit.search, sources, fit, settings)
+            larger = JointFit.of(fit.search, sources, fit, settings)
+            if not is_known and not larger.is_sound and fit.is_sound:
+                return (
+                    fit
+                    if step or settings is TRIAL
+                    else JointFit.of(fit.search, fit.features.sources, fit, settings)
+                )
+            fit = larger
         return fit
 
     def all_sources(self) -> list[Source]:

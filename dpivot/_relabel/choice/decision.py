@@ -136,9 +136,12 @@ def _despite_constraint(scores: Scores, allowed: Sequence[Candidate]) -> Candida
     return next((each for each in swapping if usual.are_alike(each, ())), ())
 
 
-def _hidden_by(scores: Scores, candidate: Candidate, prover: Prover) -> Fault | None:
-    """The jumps of the raw draws, if a change of values only scrambles them until they pass for noise."""
-    if not changes_values(candidate) or not scores.sample.has_moves or scores.steadies(candidate):
+def _hidden_by(decision: Decision, prover: Prover) -> Fault | None:
+    """The jumps of the raw draws, if a change of values gains only by scrambling them into noise."""
+    scores = decision.scores
+    if not (changes_values(decision.candidate) and decision.is_evident) or scores.steadies(
+        decision.candidate
+    ):
         return None
     fault = prover.fault(scores, ())
     return fault if fault and fault.test in (Test.ORDER, Test.MODES) else None
@@ -147,7 +150,7 @@ def _hidden_by(scores: Scores, candidate: Candidate, prover: Prover) -> Fault | 
 def proved(decision: Decision, allowed: Sequence[Candidate], prover: Prover, is_stated: bool) -> Decision:
     """A candidate that fails the proof gives way to the next. If none passes, the decision has a fault."""
     scores, first = decision.scores, decision.candidate
-    if () in allowed and (hidden := _hidden_by(scores, first, prover)):
+    if () in allowed and (hidden := _hidden_by(decision, prover)):
         return Decision(scores, (), fault=hidden)
     if (fault := prover.fault(scores, first, is_stated)) is None:
         # The number of components that are present looks like a label, but needs no rule.
@@ -186,7 +189,8 @@ def proved(decision: Decision, allowed: Sequence[Candidate], prover: Prover, is_
         if prover.fault(scores, each, is_stated) is None:
             return Decision(scores, each, Reason.CERTAIN if scores.beats(each, ()) else Reason.LIKELIEST)
     # The best of several wrong readings is still wrong, so only one that plainly moves the values stays.
-    is_plausible = decision.is_evident or (is_plain(first) and decision.reason is Reason.CERTAIN)
+    is_certain = is_plain(first) and decision.reason is Reason.CERTAIN and not scores.beats((), first)
+    is_plausible = decision.is_evident or is_certain
     is_recoded = changes_values(first) and not any(step.rule.turn and not step.rule.fixed for step in first)
     if first and () in allowed and (is_recoded or not is_plausible):
         return Decision(scores, (), fault=prover.fault(scores, ()))

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from dpivot._chain.sampling import evenly
-from dpivot._matching.transformation import Transformation
+from dpivot._matching.transformation import Transformation, Turn
 from dpivot._model.label_sample import FEWEST_DRAWS, MOST_DRAWS, are_few_labels, look_at_values
 from dpivot._model.rules import RARE
 from dpivot._relabel.choice import fault_messages, messages
@@ -26,6 +26,12 @@ from dpivot._relabel.relabelling import RunWarning
 # A longer vector is not pointed out as a possible flat matrix.
 MOST_UNSEEN_ENTRIES = 100
 TURNS = (Symmetry.SIGNS, Symmetry.ORDER_AND_SIGNS, Symmetry.ROTATION)
+# What may be left in another variable if the wrong one has led. Signs may stand for a swap of two classes.
+UNMENDED: dict[Turn | None, tuple[Symmetry | None, ...]] = {
+    None: (Symmetry.ORDER,),
+    Turn.SIGNS: (*TURNS, Symmetry.ORDER, None),
+    Turn.ROTATION: TURNS,
+}
 
 
 def find_doubts(
@@ -99,7 +105,7 @@ def _without_witness(
     """
     followers = [each for each in sound if any(step.labelling == labelling for step in each.candidate)]
     moved = [each for each in followers if each.is_evident]
-    kinds = TURNS if search.sample.transformations[labelling].turn else (Symmetry.ORDER,)
+    kinds = UNMENDED[search.sample.transformations[labelling].turn]
     left = [
         each
         for each in faulty

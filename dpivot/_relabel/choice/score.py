@@ -18,7 +18,7 @@ from scipy.special import xlogy
 from dpivot import _margins as margins
 from dpivot._matching.scales import quantiles
 from dpivot._matching.transformation import Transformation
-from dpivot._relabel.choice.candidates import Candidate
+from dpivot._relabel.choice.candidates import Candidate, changes_values
 from dpivot._relabel.choice.sample import Sample
 from dpivot._relabel.choice.subjects import SampledVariable
 
@@ -78,7 +78,10 @@ class Scores:
         return margins.LOG_BAYES_FACTOR + margins.NOISE_PER_ENTRY * entries**0.5
 
     def beats(self, one: Candidate, other: Candidate) -> bool:
-        return self.loss(other) - self.loss(one) > self.margin(one, other)
+        if self.loss(other) - self.loss(one) <= self.margin(one, other):
+            return False
+        # To flip or rotate noise changes the shape of its sample, and so its score, but no estimate.
+        return bool(other) or not changes_values(one) or self.steadies(one) or not self.are_alike(one, other)
 
     def unbeaten(self, candidates: Sequence[Candidate]) -> list[Candidate]:
         """Those that the draws do not rule out, in the given order."""
@@ -88,12 +91,15 @@ class Scores:
         return [each for each in candidates if not self.beats(best, each)]
 
     def steadies(self, candidate: Candidate) -> bool:
-        """Whether the entries together have plainly less variance than in the raw draws."""
+        """Whether the draws that it moves come nearer to the mean: on the whole, or far in one entry."""
         after, before = (
-            np.square(_moments(values.reshape(len(values), -1), self.sample.weights)[1]).sum()
-            for values in (self.arranged(candidate, self._relative), self.sampled.values)
+            np.nansum(np.square(values - _moments(values, self.sample.weights)[0])[self.sample.moved], axis=0)
+            for each in (candidate, ())
+            for values in [self.arranged(each, self._relative).reshape(len(self.sample.draws), -1)]
         )
-        return bool(margins.SAME_SD * after < before)
+        return bool(
+            margins.SAME_SD * after.sum() < before.sum() or (margins.SAME_SD**4 * after < before).any()
+        )
 
     def give_the_same(self, one: Candidate, other: Candidate) -> bool:
         return one == other or np.array_equal(self.final(one), self.final(other), equal_nan=True)

@@ -66,7 +66,8 @@ def has_false_mixture(outcomes: Sequence[Outcome], before: RuleSearch, after: Ru
     """Whether a mixture that was found without labels was only a rough match of the factors.
 
     The searches are those before and after the factors were turned too. Any order helps a little with
-    what a rotation mends, and sorts what depends on it.
+    what a rotation mends, and sorts what depends on it. A variable that may as well follow the factors
+    shows no mixture.
     """
     problem = outcomes[0].problem
     if len(outcomes) < 2 or problem.counted is not None or stated_rules(problem.mixture):
@@ -77,6 +78,7 @@ def has_false_mixture(outcomes: Sequence[Outcome], before: RuleSearch, after: Ru
         {each.subject.name for each in sound if any(step.labelling == number for step in each.candidate)}
         for number in (0, 1)
     )
+    own -= {each.subject.name for each in sound if any(rival and rival[0].labelling for rival in each.rivals)}
     changes = np.diff(after.sample.transformations[0].kinds)[np.diff(after.sample.chains) == 0]
     return not own or bool(changes.any() and moved & (turned - own) and not _has_weights(before))
 
