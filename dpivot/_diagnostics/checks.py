@@ -32,6 +32,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 RARE_SHARE = 0.25
+# The warning about R-hat names a scalar of so many variables.
+MOST_UNMIXED = 12
 # The effective sample size that Vehtari and others (2021) ask of each chain.
 LEAST_EFFECTIVE_DRAWS = 100
 # The cosine between two groups' columns of the membership: 0.6 where units lean 3 to 1, 0.22 at 9 to 1.
@@ -291,13 +293,17 @@ def unmixed(record: Record, estimates: pd.DataFrame) -> str | None:
     """The scalars with a high R-hat. A doubtful variable has its own advice in another warning."""
     if "r_hat" not in estimates or (high := estimates["r_hat"][estimates["r_hat"] > margins.R_HAT]).empty:
         return None
+    high = high.sort_values(ascending=False, kind="stable")
     owners, states = [variable_of(record, row) for row in high.index], record.info.get("states", {})
     is_new = [states.get(name) != "doubtful" for name in owners]
+    # The worst scalar of each variable comes first, so that no long variable hides another.
+    firsts = [high.index[owners.index(name)] for name in dict.fromkeys(owners)]
+    rows = dict.fromkeys([*firsts, *high.index])
     worst = cell("r_hat", high.max())
     how_far = "barely" if worst == cell("r_hat", margins.R_HAT) else f"up to {worst}"
     text = (
         f"R-hat is still above {margins.R_HAT} after {vocabulary_of(record.info).process} for "
-        f"{listing(map(plain, high.index), 4)} ({how_far}). "
+        f"{listing(map(plain, rows), max(4, min(MOST_UNMIXED, len(firsts))))} ({how_far}). "
         "Sample for longer or raise `--burn-in`."
     )
     for name in dict.fromkeys(compress(owners, is_new)):

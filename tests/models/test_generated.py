@@ -73,6 +73,8 @@ def test_models_are_right_or_refused_or_warned_of(seeds):
         pytest.param(60118, RIGHT, id="noise that scores a little better once rotated stays"),
         pytest.param(60299, RIGHT, id="loadings that flip do not join the fit that they would spoil"),
         pytest.param(60684, WARNED, id="a contrast of two classes passes for a sign, beside a stuck chain"),
+        pytest.param(65419, WARNED, id="differences of a second mixture's means"),
+        pytest.param(69451, WARNED, id="a high R-hat is named for each variable"),
     ],
 )
 @pytest.mark.slow

@@ -62,13 +62,23 @@ def jump(values: np.ndarray, chains: np.ndarray, resolution: float) -> bool:
 
 
 def move_together(values: np.ndarray, others: np.ndarray) -> bool:
-    """Whether, for a share of the entries, a regression on one of the `others` would halve the spread."""
+    """Whether, for a share of the entries, a regression on the `others` would halve the spread.
+
+    It may take a second entry of those, as a difference does, but must then halve the spread twice.
+    """
     if len(values) < 4 * NEIGHBOURS:
         return False
     ours, theirs = (np.nan_to_num(_columns(each)) for each in (values, others))
+    count = ours.shape[1]
     with np.errstate(all="ignore"):
-        correlations = np.nan_to_num(np.corrcoef(ours.T, theirs.T)[: ours.shape[1], ours.shape[1] :])
-    return bool((np.square(correlations).max(axis=1) > 1 - margins.GAP**-2).mean() >= margins.SHARE_OF_ROWS)
+        matrix = np.nan_to_num(np.corrcoef(ours.T, theirs.T))
+        across, among = matrix[:count, count:], matrix[count:, count:]
+        best = abs(across).argmax(axis=1)
+        first, overlap = across[np.arange(count), best], among[best]
+        second = np.square(across - first[:, None] * overlap) / (1 - overlap**2).clip(margins.ROUNDING)
+    left = 1 - first**2
+    is_explained = (left < margins.GAP**-2) | (left - second.max(axis=1) < margins.GAP**-4)
+    return bool(is_explained.mean() >= margins.SHARE_OF_ROWS)
 
 
 def turn(values: np.ndarray) -> bool:
