@@ -100,10 +100,12 @@ def telling_entries(values: np.ndarray, resolution: float, known: Transformation
 
 
 def _own_numbers(values: np.ndarray, has_absent_zeros: bool) -> np.ndarray:
-    """What each component has for itself: of a square array, its diagonal entry and its row and column."""
+    """What each component has for itself: of a square array, its diagonal entry and its row and column.
+
+    Those count by their sum, and by their least entry, which the noise of the sum would hide.
+    """
     if values.ndim > 3:
         diagonal = np.einsum("hkkf->hkf", values)
-        return np.concatenate(
-            [diagonal, values.sum(axis=1) - diagonal, values.sum(axis=2) - diagonal], axis=2
-        )
+        sums = [values.sum(axis=axis) - diagonal for axis in (1, 2)]
+        return np.concatenate([diagonal, *sums, values.min(axis=1), values.min(axis=2)], axis=2)
     return np.where(values.any(axis=2, keepdims=True), values, np.nan) if has_absent_zeros else values

@@ -75,6 +75,7 @@ def test_models_are_right_or_refused_or_warned_of(seeds):
         pytest.param(60684, WARNED, id="a contrast of two classes passes for a sign, beside a stuck chain"),
         pytest.param(65419, WARNED, id="differences of a second mixture's means"),
         pytest.param(69451, WARNED, id="a high R-hat is named for each variable"),
+        pytest.param(73421, RIGHT, id="only a rare transition tells two states apart"),
     ],
 )
 @pytest.mark.slow
