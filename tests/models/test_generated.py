@@ -76,6 +76,8 @@ def test_models_are_right_or_refused_or_warned_of(seeds):
         pytest.param(65419, WARNED, id="differences of a second mixture's means"),
         pytest.param(69451, WARNED, id="a high R-hat is named for each variable"),
         pytest.param(73421, RIGHT, id="only a rare transition tells two states apart"),
+        pytest.param(75543, RIGHT, id="loadings lead before coefficients with an intercept"),
+        pytest.param(75663, WARNED, id="predicted labels that still switch once renumbered"),
     ],
 )
 @pytest.mark.slow

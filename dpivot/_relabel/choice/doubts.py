@@ -57,8 +57,10 @@ def find_doubts(
             warnings.append(wording.cannot_tell(replace(decision, rivals=rivals)))
     if unshown := [each for each in _unnamed(checked, warnings) if _is_unshown_contrast(search, each)]:
         warnings.append(messages.unshown_contrasts(unshown, [each for each in decisions if each.candidate]))
-    if switching := [each.subject.name for each in _unnamed(checked, warnings) if _still_switches(each)]:
-        warnings.append(messages.unrelabelled(switching))
+    switching = list(filter(_still_switches, _unnamed(checked, warnings)))
+    if unrelabelled := [each.subject.name for each in switching if not each.candidate]:
+        warnings.append(messages.unrelabelled(unrelabelled))
+    warnings += [messages.still_switching(each.subject.name) for each in switching if each.candidate]
     units = problems[0].mixture.units
     if unseen := [each for each in _unnamed(checked, warnings) if _is_worth_asking(each, units)]:
         warnings.append(wording.unseen(unseen))
@@ -181,11 +183,14 @@ def _left_alone(problems: Sequence[Problem], search: RuleSearch) -> list[RunWarn
 
 
 def _still_switches(decision: Decision) -> bool:
-    """Whether a variable that passes through has labels that cluster their units, under changing names."""
-    sampled = decision.scores.sampled
-    if decision.candidate or sampled.subject.is_family or not sampled.present.size or not sampled.is_whole:
+    """Whether the result has labels that cluster their units, under changing names."""
+    scores, sampled = decision.scores, decision.scores.sampled
+    if any(step.rule.first_label is None for step in decision.candidate):
         return False
-    values = sampled.values[evenly(len(sampled.values), MOST_DRAWS)]
+    if sampled.subject.is_family or not sampled.present.size or not sampled.is_whole:
+        return False
+    values = scores.arranged(decision.candidate, scores.sample.transformations)
+    values = values[evenly(len(values), MOST_DRAWS)]
     return len(values) >= FEWEST_DRAWS and are_few_labels(values[:1]) and look_at_values(values).switches
 
 

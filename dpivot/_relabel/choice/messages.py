@@ -189,5 +189,14 @@ def unrelabelled(names: Sequence[str]) -> RunWarning:
     return RunWarning(text, tuple(names), "it looks like labels that still switch")
 
 
+def still_switching(name: str) -> RunWarning:
+    text = (
+        f"The labels in {name} were renumbered with the components, but still switch in some draws. Those "
+        "draws are probably matched wrongly. To match the draws by these labels, give "
+        f"`{option('z', name.rpartition('/')[2])}`."
+    )
+    return RunWarning(text, (name,), "it still switches")
+
+
 def _names(subject: Subject) -> str:
     return listing(subject.members, MOST_NAMES)

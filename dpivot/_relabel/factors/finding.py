@@ -123,15 +123,16 @@ def _doubt(loadings: Loadings) -> float:
 
 def _can_stand_in(other: Loadings, best: Loadings) -> bool:
     """Whether it shows the same symmetry as surely. It need not pass the proof, as slow chains do not."""
-    if (other.freedom, other.factors, best.rules[0].fixed) != (best.freedom, best.factors, ()):
+    if (other.freedom, other.factors) != (best.freedom, best.factors):
         return False
     return other.matters and not other.leaves_a_symmetry and _doubt(other) <= _doubt(best)
 
 
-def _preference(shape: tuple[int, ...] | None, loadings: Loadings) -> tuple[bool, bool, bool, int]:
-    """The convention is about loadings, and not scores. Those fit the target, have the name, or are fewer."""
+def _preference(shape: tuple[int, ...] | None, loadings: Loadings) -> tuple[bool | int, ...]:
+    """The convention is about loadings. They fit the target, lack an intercept, have the name, or are few."""
     return (
         shape is not None and not fits_target(loadings, shape),
+        bool(loadings.rules[0].fixed),
         not USUAL_NAME.fullmatch(loadings.rules[0].name),
         loadings.values.shape[1] <= loadings.factors,
         loadings.size,
