@@ -84,4 +84,4 @@ def test_a_doubtful_variable_has_its_r_hat_said_too():
     apart = noise(2) + np.repeat([0, 5], 200)[:, None]
     result = described(relabel(mixture()), {"nu": apart, "rho": apart[:, 0]}, warnings=["nu flips."])
     both = described(result, states={"nu": "doubtful", "rho": "unchanged"}).diagnostics().warnings
-    assert len(both) == 2 and "for nu[0], nu[1], rho (" in both[1]
+    assert len(both) == 2 and "for nu[1], rho, nu[0] (" in both[1]

@@ -130,3 +130,13 @@ def test_real_chains(chains):
     assert warning.startswith("The dropped draws would change the estimates")
     iris = dpivot.relabel(chains / "reference/iris.nc", groups=3)
     assert warned(iris, "--keep-all") and warned(iris, "rarely")
+
+
+def test_a_long_unmixed_variable_hides_no_other():
+    chain, generator = mixture(), np.random.default_rng(0)
+    shape = chain["mu"].shape[:2]
+    chain["effects"] = ("chain", "draw", "site"), generator.normal(size=(*shape, 7))
+    chain["tau"] = ("chain", "draw"), generator.normal(size=shape)
+    chain["effects"].values[1] += 1.5
+    chain["tau"].values[1] += 1
+    assert "tau" in warned(relabel(chain), "R-hat is still above")

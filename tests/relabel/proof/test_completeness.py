@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.stats import ortho_group
 
-from dpivot._relabel.proof.completeness import fall_into_clusters, jump, trade_places, turn
+from dpivot._relabel.proof.completeness import fall_into_clusters, jump, stray, trade_places, turn
 
 DRAWS = 600
 CHAINS, ONE_CHAIN = np.arange(DRAWS) // 150, np.zeros(DRAWS, int)
@@ -81,3 +81,14 @@ def test_rotations_and_reflections():
     assert turn(loadings @ ortho_group.rvs(3, DRAWS, random_state=random))
     assert turn(loadings * random.choice([-1, 1], (DRAWS, 1, 3)))
     assert turn(means() * random.choice([-1, 1], (DRAWS, 1)))
+
+
+def test_a_draw_strays_by_its_order_and_signs_but_not_as_an_outlier():
+    generator = np.random.default_rng(0)
+    values = generator.uniform(0.3, 1.2, (3, 8)) + 0.03 * generator.normal(size=(250, 3, 8))
+    assert not stray(values, 1e-9)
+    moved, wild = values.copy(), values.copy()
+    moved[42, :2] = -values[42, 1::-1]
+    wild[42] *= 5
+    assert stray(moved, 1e-9)
+    assert not stray(wild, 1e-9)
