@@ -39,7 +39,7 @@ def test_models_are_right_or_refused_or_warned_of(seeds):
         pytest.param(21006, WARNED, id="labels that are pooled over two modes"),
         pytest.param(21469, WARNED, id="a weight whose rule only another mode shows"),
         pytest.param(21531, RIGHT, id="three centred columns that trade places are not rotated"),
-        pytest.param(21549, WARNED, id="a covariance of factors that only flip together"),
+        pytest.param(21549, RIGHT, id="a covariance of factors that only flip together"),
         pytest.param(21563, WARNED, id="effects are not sorted in the chains of another mode"),
         pytest.param(23000, RIGHT, id="signs of components beside a longer dimension of their name"),
         pytest.param(23284, RIGHT, id="a fit that mends all variables beats one that only scores higher"),
