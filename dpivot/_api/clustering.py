@@ -300,6 +300,8 @@ def _similarity(matrix: Any) -> Similarity:
         raise InputError(
             "The matrix is not symmetric with shares from 0 to 1. Give the one from dpivot.coclustering."
         )
+    # The chain of nearest neighbours could go round in a circle if rounding left the two triangles unequal.
+    shares = np.where(np.tri(len(shares), dtype=bool), shares.T, shares)
     if draws := int(getattr(matrix, "attrs", {}).get("draws", 0)):
         counts = np.rint(shares * draws)
         if np.allclose(counts / draws, shares, rtol=0, atol=1e-14):

@@ -138,10 +138,8 @@ def _despite_constraint(scores: Scores, allowed: Sequence[Candidate]) -> Candida
 
 def _hidden_by(decision: Decision, prover: Prover) -> Fault | None:
     """The jumps of the raw draws, if a change of values gains only by scrambling them into noise."""
-    scores = decision.scores
-    if not (changes_values(decision.candidate) and decision.is_evident) or scores.steadies(
-        decision.candidate
-    ):
+    scores, candidate = decision.scores, decision.candidate
+    if not (changes_values(candidate) and decision.is_evident) or scores.steadies(candidate):
         return None
     fault = prover.fault(scores, ())
     return fault if fault and fault.test in (Test.ORDER, Test.MODES) else None

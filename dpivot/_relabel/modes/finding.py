@@ -15,6 +15,7 @@ from dpivot._chain.variable import Stored, each_draw
 from dpivot._engine.selection import Request, fetch, fetch_all
 from dpivot._matching.transformation import Transformation
 from dpivot._relabel.choice.candidates import Candidate
+from dpivot._relabel.choice.decision import Decision
 from dpivot._relabel.choice.sample import EVEN_DRAWS, TESTING, Sample
 from dpivot._relabel.choice.score import Scores
 from dpivot._relabel.choice.search import RuleSearch
@@ -167,9 +168,7 @@ def _sampled_runs(problem: Problem) -> np.ndarray:
 def _values(problem: Problem, outcomes: Sequence[Outcome], search: RuleSearch) -> list[Values]:
     """The proof has compared the chains that the sample has enough draws of. What passed it agrees."""
     lengths = np.array(problem.source.chains.lengths)
-    decisions = [
-        each for each in search.decisions if each.candidate or not search.stated.covers(each.subject)
-    ]
+    decisions = _not_set_aside(search)
     is_covered = np.bincount(search.sample.chains, minlength=len(lengths)) >= lengths.clip(
         0, FEWEST_OF_A_CHAIN
     )
@@ -194,6 +193,10 @@ def _values(problem: Problem, outcomes: Sequence[Outcome], search: RuleSearch) -
                 Values(subject.members, values, each.sample.chains, each.sampled.resolution, others)
             )
     return evidence
+
+
+def _not_set_aside(search: RuleSearch) -> list[Decision]:
+    return [each for each in search.decisions if each.candidate or not search.stated.covers(each.subject)]
 
 
 def _arranged(scores: Scores, candidate: Candidate) -> np.ndarray:
@@ -269,9 +272,7 @@ def _lying_apart(pooled: RuleSearch, modes: Modes) -> list[str]:
     """Once modes are known, it takes no further test to believe that a variable differs between them."""
     first, *others = map(list, modes.groups)
     names: list[str] = []
-    for each in (
-        each for each in pooled.decisions if each.candidate or not pooled.stated.covers(each.subject)
-    ):
+    for each in _not_set_aside(pooled):
         scores, members = each.scores, each.subject.members
         values = Values(
             members, _arranged(scores, each.candidate), scores.sample.chains, scores.sampled.resolution

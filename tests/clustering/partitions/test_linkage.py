@@ -24,3 +24,9 @@ def test_long_chains_of_neighbours_equal_cut_tree(draws):
     for groups in (2, 9, 60):
         labels = dpivot.partition(oracle.counts(z) / len(z), groups)
         assert oracle.same_partition(labels, oracle.partition(z, groups, "complete"))
+
+
+def test_a_matrix_that_is_symmetric_but_for_rounding_goes_by_its_upper_triangle():
+    # Each unit is nearest to the next, in a circle.
+    shares = np.full((3, 3), 0.5) + 1e-12 * np.roll(np.eye(3), 1, axis=1) * [3, 1, 2] + 0.5 * np.eye(3)
+    assert oracle.same_partition(dpivot.partition(shares, 2), np.array([0, 1, 1]))
