@@ -5,6 +5,7 @@ from __future__ import annotations
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from importlib import import_module
 from itertools import combinations
 from numbers import Integral
 from typing import Any
@@ -112,6 +113,8 @@ def _options_for(method: Method, options: MethodOptions) -> MethodOptions:
 def _try_method(job: Job, choices: Choices, first: Relabelling | None) -> Trial:
     plan = make_plan(job.model, choices, job.engine)
     plan.require_fit()
+    if "partition" in choices.method.options:
+        import_module("scipy.cluster.hierarchy")  # takes longer than relabelling a small chain
     compiling: list[float] = []
     began = time.perf_counter()
     with install_timer("numba:compiler_lock", compiling.append):
