@@ -111,6 +111,9 @@ class Session:
                 f"{self.url.scheme}:// needs dpivot's extra '{extra}', which is not installed ({error}). "
                 f"Run: pip install {library}"
             ) from None
+        from dpivot._storage.stores.event_loop import hush_broken_uploads  # needs what the extra brings
+
+        hush_broken_uploads()
         try:
             return store_class(self.url, dict(self.keywords))
         except InputError:

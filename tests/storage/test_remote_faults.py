@@ -1,6 +1,7 @@
 """Temporary faults are tried again, and no failure passes for an absent object."""
 
 import asyncio
+import gc
 import logging
 import os
 import sys
@@ -54,6 +55,22 @@ def test_a_temporary_fault_is_tried_again(file, server, fault):
     server.faults = [fault] * 2
     assert file.read(10, 1000) == DATA[10:1000]
     assert len(server.requests) == 3
+
+
+def test_an_upload_that_breaks_off_prints_no_traceback_but_other_lost_errors_do(server, caplog):
+    import aiohttp
+    from fsspec.asyn import get_loop, sync
+
+    async def fail(error):
+        raise error
+
+    async def lose(error):
+        await asyncio.wait([asyncio.create_task(fail(error))])
+
+    sync(get_loop(), lose, aiohttp.ClientConnectionResetError("Cannot write to closing transport"))
+    sync(get_loop(), lose, ValueError("a bug"))
+    gc.collect()
+    assert [str(record.exc_info[1]) for record in caplog.records if record.name == "asyncio"] == ["a bug"]
 
 
 @pytest.mark.parametrize("fault", [503, "drop", "cut"])

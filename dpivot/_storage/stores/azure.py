@@ -22,8 +22,8 @@ from dpivot._storage.stores.contract import (
     Info,
     Kind,
     Piece,
-    blocking,
 )
+from dpivot._storage.stores.event_loop import blocking
 from dpivot._storage.urls import Url
 
 _KIND_OF_CODE = {

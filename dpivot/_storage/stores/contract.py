@@ -3,16 +3,11 @@
 from __future__ import annotations
 
 import ssl
-from collections.abc import Callable, Coroutine
 from enum import Enum, auto
-from functools import wraps
-from typing import Any, NamedTuple, ParamSpec, Protocol, TypeVar
+from typing import NamedTuple, Protocol
 
 CONNECT_SECONDS = 5
 SILENCE_SECONDS = 30
-
-Arguments = ParamSpec("Arguments")
-Value = TypeVar("Value")
 
 
 class Kind(Enum):
@@ -133,14 +128,3 @@ def range_header(start: int, stop: int | None) -> dict[str, str]:
     if start == 0 and stop is None:
         return {}
     return {"Range": f"bytes={start}-{'' if stop is None else stop - 1}"}
-
-
-def blocking(function: Callable[Arguments, Coroutine[Any, Any, Value]]) -> Callable[Arguments, Value]:
-    """Turn an async function into a plain one, which any thread may call. It runs on fsspec's event loop."""
-    from fsspec.asyn import get_loop, sync
-
-    @wraps(function)
-    def call(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Value:
-        return sync(get_loop(), function, *arguments, **keywords)
-
-    return call

@@ -18,9 +18,9 @@ from dpivot._storage.stores.contract import (
     Info,
     Kind,
     Piece,
-    blocking,
     range_header,
 )
+from dpivot._storage.stores.event_loop import blocking
 from dpivot._storage.stores.filesystem import NO_CACHES, FileSystemStore
 from dpivot._storage.urls import Url
 

@@ -16,9 +16,9 @@ from dpivot._storage.stores.contract import (
     Info,
     Kind,
     Piece,
-    blocking,
     range_header,
 )
+from dpivot._storage.stores.event_loop import blocking
 from dpivot._storage.urls import Url
 
 # Other options are meant for the output's store, and are no business of the web server.
