@@ -52,11 +52,11 @@ def solve_plan(plan: Plan) -> tuple[Plan, Solution]:
     switches = bool((np.count_nonzero(first.counts.assignment_counts, axis=1) > 1).any())
     are_tested = switches and not first.problem.mixture.drawn_from
     # Parameters that helped to match the draws follow any labels, so the labels must gain too.
-    are_noise = are_tested and _are_spoilt(first)
+    are_loose = are_tested and not _cluster(first.problem)
     followers = solution.findings.followers
-    are_noise = are_noise or (are_tested and followers <= suspects and not _cluster(first.problem))
+    are_noise = (are_tested and _are_spoilt(first)) or (are_loose and followers <= suspects)
     if followers and not are_noise:
-        return plan, solution
+        return (are_loose and _beyond_labels(plan, followers)) or (plan, solution)
     has_suspects, modes = bool(suspects - {mixture.allocation_name}), len(solution.modes.groups)
     # Zeros and ones that never switch may be an indicator, beside groups whose switching the proof misses.
     is_in_doubt = has_suspects or (first.problem.census.components == 2 and not switches)
@@ -106,6 +106,17 @@ def _without_labels(plan: Plan) -> tuple[Plan, Solution]:
     )
     plan = make_plan(bare, replace(choices, notes=[*choices.notes, note]), plan.engine)
     return plan, _solved(plan)
+
+
+def _beyond_labels(plan: Plan, followers: set[str]) -> tuple[Plan, Solution] | None:
+    """The solution by the parameters alone, if the labels' `followers` move in it but the labels do not."""
+    try:
+        other_plan, other = _without_labels(plan)
+    except InputError:
+        return None
+    moved = {name for step in other.findings.steps for name in step.rule.members}
+    is_unrelated = other.findings.followers >= followers and plan.model.mixture.allocation_name not in moved
+    return (other_plan, other) if is_unrelated else None
 
 
 def _cluster(problem: Problem) -> bool:

@@ -77,6 +77,9 @@ def test_models_are_right_or_refused_or_warned_of(seeds):
         pytest.param(69451, WARNED, id="a high R-hat is named for each variable"),
         pytest.param(73421, RIGHT, id="only a rare transition tells two states apart"),
         pytest.param(75543, RIGHT, id="loadings lead before coefficients with an intercept"),
+        pytest.param(69928, RIGHT, id="factors keep their order beside what may be a flat matrix"),
+        pytest.param(77325, RIGHT, id="absent slots that move among close groups"),
+        pytest.param(77561, RIGHT, id="counts that cluster nothing, beside parameters that switch"),
         pytest.param(75663, WARNED, id="predicted labels that still switch once renumbered"),
     ],
 )

@@ -89,8 +89,11 @@ class JointFit:
 
         Sorting the groups that overlap, as spare components do, need not pay. So it may be left out.
         """
-        searches = [self.search] if self._among_sure is None else [self.search, self._among_sure]
-        return max(_net_gain(each, moving) for each in searches)
+        return max(_net_gain(each, moving) for each in self._searches)
+
+    @property
+    def _searches(self) -> list[RuleSearch]:
+        return [self.search] if self._among_sure is None else [self.search, self._among_sure]
 
     @cached_property
     def errors(self) -> np.ndarray:
@@ -149,8 +152,15 @@ class JointFit:
         is_plain = any(
             not (each.scores.sampled.is_whole or each.scores.sampled.are_shares) for each in movers
         )
-        is_spoilt = any(each.fault and each.fault.test is Test.LABELLING for each in self.search.decisions)
-        return bool(is_frequent and (is_plain or self._is_far_beyond_chance) and not is_spoilt)
+        return bool(is_frequent and (is_plain or self._is_far_beyond_chance) and not self._spoils)
+
+    @property
+    def _spoils(self) -> bool:
+        """Whether a variable now depends on the numbering, even if overlapping groups are not sorted."""
+        return all(
+            any(each.fault and each.fault.test is Test.LABELLING for each in search.decisions)
+            for search in self._searches
+        )
 
     @property
     def _is_far_beyond_chance(self) -> bool:

@@ -118,8 +118,12 @@ def _may_reorder(search: RuleSearch, loadings: Loadings) -> bool:
     if (loadings.values == 0).all(axis=0).any():
         return False
     own = {name for rule in loadings.rules for name in rule.members}
-    return all(
-        each.fault is not None or {loadings.factors, loadings.factors + 1}.isdisjoint(each.subject.shape)
-        for each in search.decisions
-        if own.isdisjoint(each.subject.members)
-    )
+    others = (each for each in search.decisions if own.isdisjoint(each.subject.members))
+    return not any(each.fault is None and _has_room(each.subject.shape, loadings) for each in others)
+
+
+def _has_room(shape: tuple[int, ...], loadings: Loadings) -> bool:
+    """Whether a variable could have entries for each factor: on an axis, or as a flat matrix."""
+    is_by_row = any(set(shape) <= set(each.sampled.subject.shape) for each in loadings.variables)
+    is_flat = len(shape) == 1 and shape[0] % loadings.factors == 0 and not is_by_row
+    return is_flat or not {loadings.factors, loadings.factors + 1}.isdisjoint(shape)
