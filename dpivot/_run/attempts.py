@@ -59,7 +59,7 @@ def solve_plan(plan: Plan) -> tuple[Plan, Solution]:
         return (are_loose and _beyond_labels(plan, followers)) or (plan, solution)
     has_suspects, modes = bool(suspects - {mixture.allocation_name}), len(solution.modes.groups)
     # Zeros and ones that never switch may be an indicator, beside groups whose switching the proof misses.
-    is_in_doubt = has_suspects or (first.problem.census.components == 2 and not switches)
+    is_in_doubt = has_suspects or (first.problem.census.used == 2 and not switches)
     if are_noise or is_in_doubt or (modes > 1 and not switches):
         try:
             other_plan, other = _without_labels(plan)

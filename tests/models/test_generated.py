@@ -80,6 +80,9 @@ def test_models_are_right_or_refused_or_warned_of(seeds):
         pytest.param(69928, RIGHT, id="factors keep their order beside what may be a flat matrix"),
         pytest.param(77325, RIGHT, id="absent slots that move among close groups"),
         pytest.param(77561, RIGHT, id="counts that cluster nothing, beside parameters that switch"),
+        pytest.param(87032, RIGHT, id="an indicator is no set of labels with an empty third component"),
+        pytest.param(87254, RIGHT, id="a permutation that the draws do not show hides no rotation"),
+        pytest.param(100201, RIGHT, id="two chains that agree are not permuted"),
         pytest.param(75663, WARNED, id="predicted labels that still switch once renumbered"),
     ],
 )

@@ -131,7 +131,7 @@ class JointFit:
         """The score must be decisive, and sorting must not account for it.
 
         It does not if the moves of groups that lie apart from all others are decisive alone, or if whole
-        chains are permuted and then agree. Nor may the fit spoil draws that pass the proof as they are.
+        chains disagree until they are permuted. Nor may the fit spoil draws that pass the proof as they are.
         """
         stated, draws = self.search.stated, len(self.search.sample.draws)
         movers = [
@@ -142,7 +142,8 @@ class JointFit:
         if not movers or not self._has_own_length() or self.score < margins.LOG_BAYES_FACTOR:
             return False
         changes = int(np.count_nonzero(np.diff(self.fit.match.transformation.kinds)))
-        if not (self._sure_groups_move() or (changes * FEW_DRAWS < draws and self.is_sound)):
+        are_whole_chains = changes * FEW_DRAWS < draws
+        if not (self._sure_groups_move() or (are_whole_chains and self.is_sound and any(self.raw_faults))):
             return False
         if any(self.raw_faults):
             return not all(fault and fault.symmetry is Symmetry.ROTATION for fault in self.raw_faults)

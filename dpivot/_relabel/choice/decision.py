@@ -137,9 +137,13 @@ def _despite_constraint(scores: Scores, allowed: Sequence[Candidate]) -> Candida
 
 
 def _hidden_by(decision: Decision, prover: Prover) -> Fault | None:
-    """The jumps of the raw draws, if a change of values gains only by scrambling them into noise."""
+    """The jumps of the raw draws, if a candidate would pass the proof only by scrambling them into noise.
+
+    That is feared of one that the draws do not show, and of a change of values, which gains by scrambling.
+    """
     scores, candidate = decision.scores, decision.candidate
-    if not (changes_values(candidate) and decision.is_evident) or scores.steadies(candidate):
+    is_feared = changes_values(candidate) if decision.is_evident else candidate and scores.sample.has_moves
+    if not is_feared or scores.steadies(candidate):
         return None
     fault = prover.fault(scores, ())
     return fault if fault and fault.test in (Test.ORDER, Test.MODES) else None
