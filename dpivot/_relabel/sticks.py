@@ -79,5 +79,5 @@ def _breaks_into(fractions: np.ndarray, weights: np.ndarray) -> bool:
     with np.errstate(invalid="ignore", divide="ignore"):
         scale = leading.sum(axis=1, keepdims=True) / pieces.sum(axis=1, keepdims=True)
     return bool(
-        np.allclose(scale * pieces, leading, rtol=0, atol=margins.ROUNDING) and (abs(scale - 1) < 1).all()
+        (abs(scale - 1) < 1).all() and np.allclose(scale * pieces, leading, rtol=0, atol=margins.ROUNDING)
     )

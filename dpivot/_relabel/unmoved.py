@@ -38,7 +38,9 @@ def unless_nothing_to_undo(outcome: Outcome) -> Outcome:
     if (np.count_nonzero(counts, axis=1) != 1).any():
         return outcome
     # Leaving out an empty component before a used one moves that, which needs the rule of every variable.
-    is_shifted = usual.components > usual.groups and problem.mixture.components is None
+    # One with an entry for each group alone may show that the empty one is a class that stays in place.
+    may_be_fixed = any(usual.groups in each.shape for each in problem.mixture.parameters.values())
+    is_shifted = usual.components > usual.groups and (problem.mixture.components is None or may_be_fixed)
     if is_whole and not (is_shifted and problem.mixture.parameters):
         return outcome
     if not is_whole:

@@ -34,6 +34,30 @@ def trade_places(values: np.ndarray, resolution: float) -> bool:
     return False
 
 
+def trade_columns(values: np.ndarray) -> bool:
+    """Whether one order of the columns for each draw would halve the spread of a tall matrix.
+
+    Single rows may jump as they like. Rows that only share a random effect gain by being sorted too, so
+    what all rows have in common is taken out of each draw first.
+    """
+    values = _complete(values)
+    for axis in range(1, values.ndim):
+        columns = values.shape[axis]
+        if len(values) < NEIGHBOURS or not 1 < columns <= min(LONGEST_AXIS, values[0].size / columns / 4):
+            continue
+        matrices = np.moveaxis(values, axis, -1).reshape(len(values), -1, columns)
+        matrices = matrices - matrices.mean(axis=1, keepdims=True)
+        target = matrices[len(matrices) // 2]
+        for _ in range(2):
+            products = matrices.swapaxes(1, 2) @ target
+            order = best_orders(products - products.min())
+            aligned = np.take_along_axis(matrices, order[:, None, :], 2)
+            target = aligned.mean(axis=0)
+        if margins.GAP * spread(aligned) < spread(matrices):
+            return True
+    return False
+
+
 def fall_into_clusters(values: np.ndarray, resolution: float) -> bool:
     """Whether entries have an empty stretch in their range, with many draws close together on both sides."""
     columns = _columns(values)

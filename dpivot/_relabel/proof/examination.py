@@ -101,8 +101,10 @@ class Examination:
         )
 
     def _failed(self, values: np.ndarray) -> Test | None:
-        if (test := self._disagreement(values)) is not None or self.is_discrete:
+        if (test := self._disagreement(values)) is not None:
             return test
+        if self.is_discrete:
+            return Test.ORDER if completeness.trade_columns(values) else None
         if completeness.trade_places(values, self.resolution):
             return Test.ORDER
         has_modes = (

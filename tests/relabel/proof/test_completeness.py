@@ -2,7 +2,14 @@ import numpy as np
 import pytest
 from scipy.stats import ortho_group
 
-from dpivot._relabel.proof.completeness import fall_into_clusters, jump, stray, trade_places, turn
+from dpivot._relabel.proof.completeness import (
+    fall_into_clusters,
+    jump,
+    stray,
+    trade_columns,
+    trade_places,
+    turn,
+)
 
 DRAWS = 600
 CHAINS, ONE_CHAIN = np.arange(DRAWS) // 150, np.zeros(DRAWS, int)
@@ -28,7 +35,7 @@ def test_draws_without_switching_pass_every_test(law):
     for seed in range(10):
         values = law(np.random.default_rng(seed))
         assert not trade_places(values, 0.0) and not fall_into_clusters(values, 0.0)
-        assert not jump(values, CHAINS, 0.0) and not turn(values)
+        assert not jump(values, CHAINS, 0.0) and not turn(values) and not trade_columns(values)
 
 
 @pytest.mark.parametrize(
@@ -39,6 +46,21 @@ def test_entries_that_trade_places(swapped, axis):
     values = np.stack([means(0), means(1)], axis=2)
     values[swapped] = values[swapped][:, [1, 0, 2]]
     assert trade_places(np.moveaxis(values, 1, axis), 0.0)
+
+
+@pytest.mark.parametrize("axis", [1, 2])
+def test_columns_trade_places_only_if_all_rows_do_so_together(axis):
+    random = np.random.default_rng(0)
+    shares = random.normal(np.eye(3)[np.arange(40) % 3], 0.1, (DRAWS, 40, 3))
+    together, apart = shares.copy(), random.permuted(shares, axis=2)
+    together[::2] = together[::2, :, ::-1]
+    assert trade_columns(np.moveaxis(together, 2, axis))
+    assert not any(trade_columns(np.moveaxis(each, 2, axis)) for each in (shares, apart))
+
+
+def test_an_effect_that_all_rows_share_trades_no_columns():
+    random = np.random.default_rng(0)
+    assert not trade_columns(random.normal(size=(DRAWS, 1, 12)) + random.normal(0, 0.1, (DRAWS, 60, 12)))
 
 
 def test_an_outlier_that_passes_other_entries_is_no_swap():
