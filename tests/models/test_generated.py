@@ -85,6 +85,7 @@ def test_models_are_right_or_refused_or_warned_of(seeds):
         pytest.param(100201, RIGHT, id="two chains that agree are not permuted"),
         pytest.param(110213, RIGHT, id="an empty first class keeps its place if nothing switches"),
         pytest.param(110421, WARNED, id="the shares of each unit in a second mixture"),
+        pytest.param(112580, RIGHT, id="opposite means that follow the labels are not flipped"),
         pytest.param(75663, WARNED, id="predicted labels that still switch once renumbered"),
     ],
 )

@@ -28,7 +28,7 @@ from dpivot._relabel.choice.search import RuleSearch
 from dpivot._relabel.choice.subjects import SampledVariable
 from dpivot._relabel.factors.loadings import Loadings
 from dpivot._relabel.proof.completeness import LONGEST_AXIS
-from dpivot._relabel.proof.symmetries import Symmetry
+from dpivot._relabel.proof.symmetries import Symmetry, takes_both_signs
 
 USUAL_NAME = re.compile(r"(?i)(lambda|loadings?|l|w)(_\w+)?")
 
@@ -150,6 +150,15 @@ def _may_lead(search: RuleSearch, decision: Decision) -> bool:
         and not is_set_aside
         and not sampled.is_whole
         and bool((sampled.present < 0).any())
+        and (fault.symmetry is Symmetry.ROTATION or not _has_steady_signs(decision))
+    )
+
+
+def _has_steady_signs(decision: Decision) -> bool:
+    """Whether the variable plainly follows the components, and each entry then has one sign in all draws."""
+    scores = decision.scores
+    return decision.is_evident and not takes_both_signs(
+        scores.arranged(decision.candidate, scores.sample.transformations, whole=False)
     )
 
 

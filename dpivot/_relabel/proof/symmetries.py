@@ -33,6 +33,11 @@ def symmetry_left(values: np.ndarray, is_steady: Callable[[np.ndarray], bool]) -
     return None
 
 
+def takes_both_signs(values: np.ndarray) -> bool:
+    """Whether some entry is negative in one draw and positive in another."""
+    return bool(((values < 0).any(axis=0) & (values > 0).any(axis=0)).any())
+
+
 def _with_gaps(complete: np.ndarray, values: np.ndarray) -> np.ndarray:
     whole = np.full((len(values), *complete.shape[1:]), np.nan)
     whole[~np.isnan(values).reshape(len(values), -1).any(axis=1)] = complete
@@ -64,7 +69,7 @@ def _without_symmetries(values: np.ndarray) -> Iterator[tuple[Symmetry, np.ndarr
             yield Symmetry.ORDER, ordered
     if not (abs(values - 0.5) > 0.5).any():
         yield Symmetry.COMPLEMENT, abs(values - 0.5)
-    if (values < 0).any():
+    if takes_both_signs(values):
         yield Symmetry.SIGNS, abs(values)
         for axis in sorted(axes, key=lambda axis: values.shape[axis]):
             yield Symmetry.ORDER_AND_SIGNS, np.sort(abs(values), axis=axis)
