@@ -17,6 +17,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -61,6 +62,16 @@ class _Cache(FunctionCache):
         self._cache_file: Any = _CheckedFiles(
             self._cache_file, _stamp(Path(inspect.getfile(function)).parent)
         )
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """numba would first import its whole compiler, which takes longer than a small run's passes.
+
+        Compiled code needs only the runtime, as long as no kernel hashes anything.
+        """
+        with suppress(AttributeError, OSError):
+            rtsys.initialize(context)
+            return self._load_overload(signature, context)
+        return super().load_overload(signature, context)
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         with suppress(OSError):  # a full disk, a quota, or another user's files

@@ -2,9 +2,11 @@
 
 import errno
 import importlib
+import subprocess
 import sys
 
 import numba
+import numpy as np
 import pytest
 from numba.core import caching
 
@@ -33,6 +35,16 @@ def test_compiled_code_is_used_again(fresh):
     fresh()(1)
     twice = fresh()
     assert twice(4) == 8 and sum(twice.stats.cache_hits.values()) == 1
+
+
+def test_compiled_code_runs_without_the_compiler(fresh, tmp_path):
+    fresh()(np.arange(3))
+    program = (
+        "import sys, numpy, doubling; "
+        "print(doubling.twice(numpy.arange(3)), 'numba.np.arraymath' in sys.modules)"
+    )
+    printed = subprocess.check_output([sys.executable, "-c", program], cwd=tmp_path, text=True)
+    assert printed == "[0 2 4] False\n"
 
 
 def test_a_cache_that_cannot_be_written_ends_no_run(fresh, monkeypatch):

@@ -10,7 +10,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
+import scipy  # which imports scipy.sparse only when it is used
 
 from dpivot import _margins as margins
 from dpivot._chain.sampling import evenly
@@ -101,13 +101,13 @@ def _too_many_groups(labels: np.ndarray) -> np.ndarray:
     return partition
 
 
-def _visits(labels: np.ndarray) -> sparse.csr_array:
+def _visits(labels: np.ndarray) -> scipy.sparse.csr_array:
     """A row for each unit and a column for each component of each draw, with 1 where the unit is in it."""
     draws, units = labels.shape
     starts = _first_columns(labels)
     columns = (labels + starts[:-1, None]).T.ravel()
     ones = np.ones(labels.size, np.float32)
-    return sparse.csr_array((ones, columns, np.arange(units + 1) * draws), (units, starts[-1]))
+    return scipy.sparse.csr_array((ones, columns, np.arange(units + 1) * draws), (units, starts[-1]))
 
 
 def _first_columns(labels: np.ndarray) -> np.ndarray:
@@ -115,18 +115,18 @@ def _first_columns(labels: np.ndarray) -> np.ndarray:
     return np.concatenate([[0], np.cumsum(labels.max(axis=1) + 1)])
 
 
-def _profiles(visits: sparse.csr_array, partition: np.ndarray) -> sparse.csr_array:
+def _profiles(visits: scipy.sparse.csr_array, partition: np.ndarray) -> scipy.sparse.csr_array:
     """Shaped (group, component of a draw)."""
-    members = sparse.eye_array(partition.max() + 1, format="csr")[partition]
+    members = scipy.sparse.eye_array(partition.max() + 1, format="csr")[partition]
     return members.T.tocsr() @ visits
 
 
-def _nearest(visits: sparse.csr_array, profiles: sparse.csr_array) -> np.ndarray:
-    scaled = sparse.diags_array(1 / np.sqrt(profiles.power(2).sum(axis=1))) @ profiles
+def _nearest(visits: scipy.sparse.csr_array, profiles: scipy.sparse.csr_array) -> np.ndarray:
+    scaled = scipy.sparse.diags_array(1 / np.sqrt(profiles.power(2).sum(axis=1))) @ profiles
     return (visits @ scaled.T).toarray().argmax(axis=1)
 
 
-def _settled(visits: sparse.csr_array, partition: np.ndarray) -> np.ndarray:
+def _settled(visits: scipy.sparse.csr_array, partition: np.ndarray) -> np.ndarray:
     """After some rounds of k-means, without the groups that have lost their units."""
     partition = np.unique(partition, return_inverse=True)[1]
     for _ in range(ROUNDS):
@@ -137,7 +137,7 @@ def _settled(visits: sparse.csr_array, partition: np.ndarray) -> np.ndarray:
     return partition
 
 
-def _closest_pairs(profiles: sparse.csr_array) -> tuple[np.ndarray, np.ndarray]:
+def _closest_pairs(profiles: scipy.sparse.csr_array) -> tuple[np.ndarray, np.ndarray]:
     """The pairs of groups of which each is the most like the other, and their likeness."""
     products = (profiles @ profiles.T).toarray()
     likeness = products / np.sqrt(np.outer(np.diag(products), np.diag(products)))
