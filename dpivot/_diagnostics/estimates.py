@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
+from itertools import pairwise
 from math import prod
 
 import numpy as np
@@ -23,6 +24,7 @@ from dpivot._diagnostics.vocabulary import vocabulary_of
 from dpivot._engine.passes import Block, Engine, Tally
 from dpivot._errors import listing
 from dpivot._formatting import percent
+from dpivot._kernels.summaries import power_sums
 from dpivot._relabel.modes.messages import MOST_MODES
 from dpivot._store.info import allocation_names, moved_names
 from dpivot._store.raw_sample import MOST_DRAWS, chain_starts, raw_values, stored, windows_per_chain
@@ -77,9 +79,8 @@ def estimates(
         first = int(by_mode.samples(main, np.zeros(1, int))[0])
         origin = np.nan_to_num(_scalars(sizes, Block(first, first + 1, variables))[:, 0], posinf=0, neginf=0)
         totals = engine.sweep(SUMMARISING.title, partial(_scan, sizes, by_mode, samples, origin), variables)
-        present = totals["present"]
+        present, sums, squares = totals["powers"]
         with np.errstate(all="ignore"):
-            sums, squares = totals["sums"]
             moments = Moments(
                 origin + sums / present, np.sqrt(np.maximum(0, squares - sums**2 / present) / (present - 1))
             )
@@ -196,31 +197,19 @@ def _scan(
     blocks: Iterator[Block],
 ) -> Tally:
     """The sums are for each mode, and the samples are of the main one."""
-    shape = (by_mode.modes.max() + 1, len(origin))
-    sums, present = np.zeros((2, *shape)), np.zeros(shape, np.int64)
+    powers, edges = np.zeros((3, by_mode.modes.max() + 1, len(origin))), np.cumsum([0, *sizes.values()])
     samples = {name: by_mode.samples(by_mode.main, sampler()) for name, sampler in samplers.items()}
     rows: dict[str, list[np.ndarray]] = {name: [] for name in samples}
     for block in blocks:
-        values = _scalars(sizes, block)
+        parts = _columns(sizes, block)
         for name, positions in samples.items():
             low, high = np.searchsorted(positions, (block.start, block.stop))
-            wanted = values[:MIXING_ROWS] if name == "runs" else values
-            rows[name].append(wanted[:, positions[low:high] - block.start].T)
-        with np.errstate(all="ignore"):
-            values -= origin[:, None]
-            for mode, stretch in by_mode.stretches(block.start, block.stop):
-                part = values[:, stretch]
-                totals = part.sum(axis=1)
-                present[mode] += part.shape[1]
-                for row in np.flatnonzero(np.isnan(totals)):
-                    is_absent = np.isnan(part[row])
-                    part[row, is_absent] = 0
-                    present[mode, row] -= np.count_nonzero(is_absent)
-                    totals[row] = part[row].sum()
-                sums[:, mode] += totals, np.einsum("ij,ij->i", part, part)
-    return Tally(
-        {"sums": sums, "present": present}, {name: np.concatenate(parts) for name, parts in rows.items()}
-    )
+            wanted = np.hstack([part[positions[low:high] - block.start] for part in parts])
+            rows[name].append(wanted[:, :MIXING_ROWS].copy() if name == "runs" else wanted)
+        for mode, stretch in by_mode.stretches(block.start, block.stop):
+            for part, (first, last) in zip(parts, pairwise(edges), strict=True):
+                powers[:, mode, first:last] += power_sums(part[stretch], origin[first:last])
+    return Tally({"powers": powers}, {name: np.concatenate(each) for name, each in rows.items()})
 
 
 def _add_modes(frame: pd.DataFrame, record: Record, sizes: Mapping[str, int], of_kept: Moments) -> list[str]:
@@ -241,13 +230,15 @@ def _add_modes(frame: pd.DataFrame, record: Record, sizes: Mapping[str, int], of
     return [opening, *notes]
 
 
+def _columns(sizes: Mapping[str, int], block: Block) -> list[np.ndarray]:
+    """Each variable's part of a block as (draw, scalar), in the one form for which the kernel is compiled."""
+    parts = (block[name].reshape(len(block), -1)[:, :size] for name, size in sizes.items())
+    return [np.require(part, float, ["C", "W"]) for part in parts]
+
+
 def _scalars(sizes: Mapping[str, int], block: Block) -> np.ndarray:
-    """A block as (scalar, draw), since NumPy sums a long axis far faster where it comes last."""
-    values, row = np.empty((sum(sizes.values()), len(block))), 0
-    for name, size in sizes.items():
-        values[row : row + size] = block[name].reshape(len(block), -1)[:, :size].T
-        row += size
-    return values
+    """A block as (scalar, draw)."""
+    return np.hstack(_columns(sizes, block)).T
 
 
 def _absence_notes(names: Sequence[str], present: np.ndarray, draws: float) -> list[str]:
