@@ -51,7 +51,10 @@ class Subset:
         return int(self.before[stretch]) + len(self.between(stretch * self.stride, draw))
 
     def between(self, start: int, stop: int) -> np.ndarray:
-        """The members among these draws, counted from `start`."""
+        """The members among these draws, counted from `start`. Full stretches are not read."""
+        first, last = start // self.stride, min(-(-stop // self.stride), len(self.before) - 1)
+        if self.before[last] - self.before[first] == (last - first) * self.stride:
+            return np.arange(stop - start)
         return np.flatnonzero(self.mask.read(start, stop))
 
     def window(self, start: int, stop: int) -> Subset:

@@ -111,3 +111,8 @@ def match_sample(labels: np.ndarray) -> tuple[Transformation, np.ndarray, np.nda
     counts = np.bincount(cells.ravel(), minlength=labels.shape[1] * components)
     partition = counts.reshape(-1, components).argmax(axis=1)
     return match.transformation, partition, (relabelled == partition).sum(axis=1)
+
+
+def usual_label(labels: np.ndarray) -> np.ndarray:
+    """The most frequent label of each unit in (draw, unit)."""
+    return np.array([np.bincount(column).argmax() for column in labels.T])

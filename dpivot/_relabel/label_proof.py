@@ -9,7 +9,7 @@ import numpy as np
 from dpivot._chain.sampling import evenly
 from dpivot._engine.selection import fetch
 from dpivot._matching.transformation import Transformation
-from dpivot._model.label_sample import MOST_UNITS
+from dpivot._model.label_sample import MOST_UNITS, usual_label
 from dpivot._relabel.choice.sample import TESTING, Sample
 from dpivot._relabel.label_windows import label_windows
 from dpivot._relabel.problem import Problem
@@ -37,7 +37,7 @@ def label_warnings(
         return []
     transformation = Transformation.from_rows(rows[is_kept])
     aligned = transformation.act_on_labels(labels[is_kept][:, evenly(labels.shape[1], MOST_UNITS)])
-    usual = np.array([np.bincount(column).argmax() for column in aligned.T])
+    usual = usual_label(aligned)
     is_member = usual[:, None] == np.unique(usual)
     shares = (aligned == usual) @ (is_member / is_member.sum(axis=0))
     sample = Sample.at(sample.draws[is_kept], problem.source.chains, *([] if by_labels else [transformation]))

@@ -22,6 +22,7 @@ from dpivot._model.label_sample import (
     affordable_draws,
     look_at,
     look_at_values,
+    usual_label,
 )
 from dpivot._options import changed
 from dpivot._relabel.label_windows import LEARNING, label_windows
@@ -144,7 +145,7 @@ def _are_spoilt(outcome: Outcome) -> bool:
 
 def _in_usual(labels: np.ndarray) -> np.ndarray:
     """For each draw, how many units have their most frequent label."""
-    return (labels == [np.bincount(column).argmax() for column in labels.T]).sum(axis=1)
+    return (labels == usual_label(labels)).sum(axis=1)
 
 
 def _after_error(plan: Plan, error: InputError) -> tuple[Plan, Solution]:
