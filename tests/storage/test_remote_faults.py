@@ -67,7 +67,7 @@ def test_an_upload_that_breaks_off_prints_no_traceback_but_other_lost_errors_do(
     async def lose(error):
         await asyncio.wait([asyncio.create_task(fail(error))])
 
-    sync(get_loop(), lose, aiohttp.ClientConnectionResetError("Cannot write to closing transport"))
+    sync(get_loop(), lose, aiohttp.ClientOSError(32, "Broken pipe"))
     sync(get_loop(), lose, ValueError("a bug"))
     gc.collect()
     assert [str(record.exc_info[1]) for record in caplog.records if record.name == "asyncio"] == ["a bug"]
