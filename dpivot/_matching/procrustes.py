@@ -54,16 +54,6 @@ def mean_of_aligned(loadings: np.ndarray, freedom: Freedom, start: np.ndarray | 
     return target
 
 
-def in_best_order(loadings: np.ndarray) -> np.ndarray:
-    """The draws aligned by permutations alone, as the means of a mixture would be."""
-    loadings = np.nan_to_num(loadings)
-    aligned = loadings[[len(loadings) // 2]]
-    for _ in range(2):
-        products = (loadings.swapaxes(1, 2) @ aligned.mean(axis=0)).astype(float, order="C")
-        aligned = Transformation(best_orders(products - products.min())).act(loadings, 1)
-    return aligned
-
-
 def by_convention(mean: np.ndarray, freedom: Freedom) -> np.ndarray:
     """The mean loadings in the one orientation that separate runs agree on.
 

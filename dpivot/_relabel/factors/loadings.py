@@ -11,13 +11,13 @@ import numpy as np
 
 from dpivot import _margins as margins
 from dpivot._engine.passes import Block
-from dpivot._matching.procrustes import Freedom, in_best_order, match, mean_of_aligned
+from dpivot._matching.procrustes import Freedom, match, mean_of_aligned
 from dpivot._matching.transformation import Transformation
 from dpivot._model.rules import Rule
 from dpivot._relabel.choice.candidates import Step
 from dpivot._relabel.choice.prover import Prover
 from dpivot._relabel.choice.score import Scores
-from dpivot._relabel.proof.completeness import is_oblique, spread
+from dpivot._relabel.proof.completeness import in_best_order, is_oblique, spread
 from dpivot._relabel.proof.examination import Fault
 from dpivot._relabel.proof.symmetries import Symmetry
 

@@ -47,15 +47,19 @@ def trade_columns(values: np.ndarray) -> bool:
             continue
         matrices = np.moveaxis(values, axis, -1).reshape(len(values), -1, columns)
         matrices = matrices - matrices.mean(axis=1, keepdims=True)
-        target = matrices[len(matrices) // 2]
-        for _ in range(2):
-            products = matrices.swapaxes(1, 2) @ target
-            order = best_orders(products - products.min())
-            aligned = np.take_along_axis(matrices, order[:, None, :], 2)
-            target = aligned.mean(axis=0)
-        if margins.GAP * spread(aligned) < spread(matrices):
+        if margins.GAP * spread(in_best_order(matrices)) < spread(matrices):
             return True
     return False
+
+
+def in_best_order(matrices: np.ndarray) -> np.ndarray:
+    """(draw, row, column) aligned by permuting the columns alone, as the means of a mixture would be."""
+    matrices = np.nan_to_num(matrices)
+    aligned = matrices[[len(matrices) // 2]]
+    for _ in range(2):
+        products = (matrices.swapaxes(1, 2) @ aligned.mean(axis=0)).astype(float, order="C")
+        aligned = np.take_along_axis(matrices, best_orders(products - products.min())[:, None, :], 2)
+    return aligned
 
 
 def fall_into_clusters(values: np.ndarray, resolution: float) -> bool:
