@@ -9,6 +9,7 @@ from __future__ import annotations
 import json
 import logging
 import os
+import re
 import socket
 import threading
 import time
@@ -85,8 +86,8 @@ def require_no_run(folder: Location, output: Location) -> int:
 
 
 def _numbers(folder: Location) -> list[int]:
-    names = (name.removeprefix("lease-") for name in folder.children())
-    return sorted(int(name) for name in names if name.isdigit())
+    leases = (re.fullmatch(r"lease-([0-9]+)", name) for name in folder.children())
+    return sorted(int(lease[1]) for lease in leases if lease)
 
 
 def _living_holder(folder: Location, number: int) -> str | None:

@@ -13,7 +13,7 @@ import dpivot
 from dpivot._engine import checkpoints, resources
 from dpivot._storage import lease
 from dpivot._storage.location import Location
-from dpivot._store import chunks
+from dpivot._store import chunks, identity
 from tests.synthetic import assert_same_result, contents, save, switching
 
 
@@ -183,7 +183,10 @@ def test_a_failed_overwrite_leaves_a_whole_result(store, out, disk, share):
 
 
 @pytest.mark.parametrize("options", [{}, {"thin": 2}, {"thin": 2, "overwrite": True}])
-def test_a_second_run_is_refused_while_the_first_lives(store, out, options):
+def test_a_second_run_is_refused_while_the_first_lives(store, out, options, monkeypatch):
+    # A run's folder lies beside the numbered leases, and one hash in 1,800 has only digits.
+    hash_of = identity.hash_of
+    monkeypatch.setattr(identity, "hash_of", lambda parts: str(int(hash_of(parts), 16))[:16])
     refusals = []
 
     def intrude(title, *_):
