@@ -77,8 +77,10 @@ def strips(units: int) -> list[range]:
 
 def count_matrix(labels: Variable, engine: Engine) -> np.ndarray:
     """The number of draws in which each two units share a label, by one reduction for each strip."""
-    units, dtype = labels.shape[0], count_dtype(len(labels))
-    counts = np.empty((units, units), dtype)
+    units = labels.shape[0]
+    counts = np.empty((units, units), count_dtype(len(labels)))
+    # The strips are added up, sent and saved, so half their bytes are worth having.
+    dtype = np.dtype(np.uint16) if len(labels) < 2**16 else counts.dtype
     for rows in strips(units):
         task = partial(_tally_strip, rows, range(rows.start, units), dtype)
         totals = engine.sweep("Counting pairs", task, {"labels": labels}, COUNTING_DRAWS)

@@ -81,7 +81,7 @@ class Shelf:
         filed = Filed(start, rows.shape, rows.dtype.name)
         try:
             for number, first in enumerate(range(0, len(rows), filed.rows_in_file)):
-                data = encode(rows[first : first + filed.rows_in_file])
+                data = encode(rows[first : first + filed.rows_in_file], repeats=rows.dtype.kind != "f")
                 self.check_fence()
                 self.file(name, filed, number).write(data)
         except OSError:

@@ -99,7 +99,7 @@ def checksum_of(data: bytes) -> int:
     return int.from_bytes(data[-4:], "little")
 
 
-def own_codecs(dtype: np.dtype[Any]) -> list[dict[str, Any]]:
+def own_codecs(dtype: np.dtype[Any], repeats: bool = False) -> list[dict[str, Any]]:
     """The metadata of what `encode` does."""
     is_text = dtype.kind == "O"
     first = (
@@ -111,19 +111,22 @@ def own_codecs(dtype: np.dtype[Any]) -> list[dict[str, Any]]:
         "typesize": 1 if is_text else dtype.itemsize,
         "cname": "lz4",
         "clevel": 5,
-        "shuffle": ("noshuffle", "shuffle", "bitshuffle")[_shuffle(dtype)],
+        "shuffle": ("noshuffle", "shuffle", "bitshuffle")[_shuffle(dtype, repeats)],
         "blocksize": 0,
     }
     return [first, {"name": "blosc", "configuration": settings}, {"name": "crc32c"}]
 
 
-def _shuffle(dtype: np.dtype[Any]) -> int:
+def _shuffle(dtype: np.dtype[Any], repeats: bool) -> int:
+    if repeats:
+        return blosc.NOSHUFFLE
     return {"O": blosc.NOSHUFFLE, "f": blosc.SHUFFLE, "c": blosc.SHUFFLE}.get(dtype.kind, blosc.BITSHUFFLE)
 
 
-def encode(chunk: np.ndarray) -> tuple[bytes, bytes]:
+def encode(chunk: np.ndarray, repeats: bool = False) -> tuple[bytes, bytes]:
+    """`repeats` says that whole values or rows come again. Unshuffled, those are smaller and faster."""
     if chunk.dtype.kind == "O":
         raw = np.frombuffer(numcodecs.VLenUTF8().encode(chunk.ravel()), np.uint8)
     else:
         raw = np.ascontiguousarray(chunk, chunk.dtype.newbyteorder("<")).reshape(-1)
-    return with_checksum(blosc.compress(raw, b"lz4", 5, _shuffle(chunk.dtype), 0))
+    return with_checksum(blosc.compress(raw, b"lz4", 5, _shuffle(chunk.dtype, repeats), 0))

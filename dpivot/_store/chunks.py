@@ -33,6 +33,7 @@ class Array:
 
     With `counting`, the rows are allocations, and are counted by group and unit as they pass.
     `on_driver` is for values that only the driver has: the workers of a cluster write all others.
+    `repeats` is as in `encode`.
     """
 
     variable: Variable
@@ -40,6 +41,7 @@ class Array:
     chains: int = 1
     on_driver: bool = False
     counting: Counting | None = None
+    repeats: bool = False
 
     @classmethod
     def of(cls, constant: Constant) -> Array:
@@ -63,7 +65,8 @@ class Array:
             (*(self.chains, self.length)[first:], *variable.shape),
             (*(1, self.rows)[first:], *variable.shape),
         )
-        return array_document((*self.lead, *variable.dims), shape, chunks, variable.dtype, variable.attrs)
+        dims = (*self.lead, *variable.dims)
+        return array_document(dims, shape, chunks, variable.dtype, variable.attrs, self.repeats)
 
     @property
     def grid(self) -> Grid:
@@ -116,6 +119,7 @@ class _Job(NamedTuple):
     numbers: range
     left: frozenset[int]
     counting: Counting | None
+    repeats: bool
 
 
 class Written(NamedTuple):
@@ -145,8 +149,8 @@ class Writer:
     fence: Fence
     largest_block: int
 
-    def put(self, key: str, chunk: np.ndarray) -> int:
-        body, checksum = encode(chunk)
+    def put(self, key: str, chunk: np.ndarray, repeats: bool = False) -> int:
+        body, checksum = encode(chunk, repeats)
         self.fence.check()
         (self.folder / key).write((body, checksum))
         return checksum_of(checksum)
@@ -197,7 +201,7 @@ def _tasks(arrays: Mapping[str, Array], engine: Engine, existing: Collection[str
             if len(numbers) * weight > room:
                 tasks.append([])
                 room = share
-            tasks[-1].append(_Job(path, window, grid, numbers, left, array.counting))
+            tasks[-1].append(_Job(path, window, grid, numbers, left, array.counting, array.repeats))
             room -= len(numbers) * weight
     return tasks
 
@@ -230,7 +234,7 @@ def _write_job(job: _Job, writer: Writer) -> Written:
                 buffer[filled : filled + taken] = rest[:taken]
                 rest, filled = rest[taken:], filled + taken
             buffer[size:] = fill_of(variable.dtype)
-            checksums.append(writer.put(key, buffer))
+            checksums.append(writer.put(key, buffer, job.repeats))
         if job.counting and counts is not None:
             job.counting.add(buffer[:size], counts)
     return Written({job.path: checksums}, counts)

@@ -26,6 +26,7 @@ def array_document(
     chunks: Sequence[int],
     dtype: np.dtype[Any],
     attrs: Mapping[str, Any],
+    repeats: bool = False,
 ) -> dict[str, Any]:
     return {
         "zarr_format": 3,
@@ -38,7 +39,7 @@ def array_document(
         },
         "chunk_key_encoding": {"name": "default", "configuration": {"separator": "/"}},
         "fill_value": {"f": "NaN", "c": ["NaN", "NaN"]}.get(dtype.kind, fill_of(dtype)),
-        "codecs": own_codecs(dtype),
+        "codecs": own_codecs(dtype, repeats),
         "attributes": as_json(attrs),
         "dimension_names": list(dims),
     }

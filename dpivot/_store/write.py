@@ -23,13 +23,15 @@ from dpivot._store.record import SAMPLE, Record
 Constants = Mapping[str, Mapping[str, Constant]]
 # The dimension of the arrays that have a row for each draw of the input, kept or not.
 RAW_DRAWS = "input_sample"
+# The arrays of a relabelling that have few different values or rows.
+REPEATING = ("coclustering", "permutation")
 
 
 def write_result(record: Record, output: Output, engine: Engine, last_check: Callable[[], None]) -> None:
     """`last_check` runs when all is written, and may stop the mark."""
     arrays = _flat(record.sections, record.coordinates, record.constants)
     arrays |= {
-        f"{section}/{name}": Array(variable, (dim,), on_driver=dim != RAW_DRAWS)
+        f"{section}/{name}": Array(variable, (dim,), on_driver=dim != RAW_DRAWS, repeats=name in REPEATING)
         for section, rows in record.relabellings.items()
         for name, (dim, variable) in rows.items()
     }
