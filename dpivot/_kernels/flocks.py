@@ -34,9 +34,11 @@ def flocks_of(labels: np.ndarray, components: int) -> np.ndarray:
     usual, sizes = usual_labels(some, first, components), np.zeros(components, np.int64)
     for own in first:
         sizes[own] += 1
-    owner = np.empty(components, labels.dtype)
+    owner, smallest = np.empty(components, labels.dtype), 0
+    for own in range(components):
+        smallest = own if sizes[own] < sizes[smallest] else smallest
     for draw in range(len(some)):
-        owner.fill(sizes.argmin())
+        owner.fill(smallest)
         for own in range(components):  # a label is owned by the largest flock that usually has it
             if sizes[own] > sizes[owner[usual[draw, own]]]:
                 owner[usual[draw, own]] = own

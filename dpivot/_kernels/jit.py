@@ -23,7 +23,10 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def kernel(function: Function) -> Function:
-    """Compile on first call. Serial, because Dask's threads already fill the cores."""
+    """Compile on first call. Serial, because Dask's threads already fill the cores.
+
+    Write reductions as loops. To load a kernel that has ``max()`` of an array, numba imports scipy.linalg.
+    """
     # No kernel is called from C, and leaving out that entry point shortens compiling.
     compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
     # numba has no public way to choose a cache. It raises RuntimeError where no folder is writable, and a
@@ -31,6 +34,11 @@ def kernel(function: Function) -> Function:
     with suppress(RuntimeError, OSError, AttributeError):
         compiled._cache = _Cache(function)
     return cast(Function, compiled)
+
+
+def inlined(function: Function) -> Function:
+    """A part of a kernel that is compiled into each caller, with the constants that it is given there."""
+    return cast(Function, numba.njit(inline="always")(function))
 
 
 class CompileNotice(event.Listener):

@@ -6,6 +6,8 @@ from dpivot._kernels.jit import kernel
 
 # Up to this many labels, comparing whole vectors with each label beats a table look-up for each unit.
 FEW_LABELS = 12
+# It also takes so many units for each label.
+UNITS_PER_LABEL = 24
 # Units that are worked on together, so that their labels and sums stay in the first-level cache.
 STRIP = 4096
 
@@ -93,7 +95,7 @@ def relabel_rows(
 
 @kernel
 def _translate(labels: np.ndarray, table: np.ndarray, out: np.ndarray) -> None:
-    if len(table) > FEW_LABELS:
+    if len(table) > min(FEW_LABELS, len(out) // UNITS_PER_LABEL):
         for unit in range(len(out)):
             out[unit] = table[labels[unit]]
         return

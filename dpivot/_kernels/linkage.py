@@ -17,7 +17,7 @@ def complete_merges(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
     Ties are broken as by SciPy, and the merges are not yet sorted.
     """
-    units, length = len(counts), 0
+    units, length, first_left = len(counts), 0, 0
     pairs, least = np.empty((units - 1, 2), np.int64), np.empty(units - 1, counts.dtype)
     chain, is_left = np.empty(units, np.int64), np.ones(units, np.bool_)
     # A row learns of the merges only when it is needed, since to write a column would miss the cache.
@@ -26,7 +26,9 @@ def complete_merges(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         counts[unit, unit] = NONE
     for merge in range(units - 1):
         if not length:
-            chain[0], length = is_left.argmax(), 1
+            while not is_left[first_left]:
+                first_left += 1
+            chain[0], length = first_left, 1
         while True:
             last, row = chain[length - 1], counts[chain[length - 1]]
             _apply(pairs[merges_known[last] : merge], row)

@@ -7,7 +7,7 @@ sums have one fixed order and sums over draws are integers, so no result depends
 import numpy as np
 
 from dpivot._kernels.assignment import improve, workspace
-from dpivot._kernels.jit import kernel
+from dpivot._kernels.jit import inlined, kernel
 
 # Probabilities are added up as multiples of 1 / ONE, which leaves room for 2**33 draws.
 ONE = 1 << 30
@@ -69,14 +69,26 @@ def tie_breaker(units: int) -> float:
 
 
 @kernel
-def sum_scores(row: np.ndarray, scores: np.ndarray, sums: np.ndarray, sizes: np.ndarray) -> None:
-    """``sums[component, group]`` of ``scores[unit, group]``, and the sizes, for the labels of one draw."""
+def sum_scores(row: np.ndarray, scores: np.ndarray, sums: np.ndarray) -> None:
+    """``sums[component, group]`` of ``scores[unit, group]``, for the labels of one draw."""
     sums.fill(0)
-    sizes.fill(0)
+    groups = scores.shape[1]
+    # A short loop of unknown length is slow, so each of these has a length that the compiler knows.
+    if groups == 2:
+        _add_scores(row, scores, sums, 2)
+    elif groups == 3:
+        _add_scores(row, scores, sums, 3)
+    elif groups == 4:
+        _add_scores(row, scores, sums, 4)
+    else:
+        _add_scores(row, scores, sums, groups)
+
+
+@inlined
+def _add_scores(row: np.ndarray, scores: np.ndarray, sums: np.ndarray, groups: int) -> None:
     for unit in range(len(row)):
         label = row[unit]
-        sizes[label] += 1
-        for group in range(scores.shape[1]):
+        for group in range(groups):
             sums[label, group] += scores[unit, group]
 
 
@@ -110,14 +122,14 @@ def raised_scores(scores: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarra
     return lowest[:units], of_unit, of_group, excess
 
 
-@kernel
+@inlined
 def score_costs(
     row: np.ndarray, scores: np.ndarray, raised: Raised, sums: np.ndarray, sizes: np.ndarray, cost: np.ndarray
 ) -> None:
     """Fill ``cost[group, component]`` with less the sums of `sum_scores`. `sums` and `sizes` are scratch."""
     lowest, of_unit, of_group, excess = raised
     if not len(lowest):
-        sum_scores(row, scores, sums, sizes)
+        sum_scores(row, scores, sums)
         for group in range(len(cost)):
             for component in range(cost.shape[1]):
                 cost[group, component] = -sums[component, group]
@@ -176,7 +188,10 @@ def add_bernoulli_step(
     shares = np.empty((components, groups), np.int64)
     for draw in range(len(labels)):
         row = labels[draw]
-        sum_scores(row, logits, fit, sizes)
+        sum_scores(row, logits, fit)
+        sizes.fill(0)
+        for label in row:
+            sizes[label] += 1
         shares.fill(0)
         for component in range(components):
             if is_surplus(sizes, component, groups):

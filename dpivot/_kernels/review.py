@@ -35,5 +35,6 @@ def are_backed(
         if not is_done:
             for rest in range(batched, units):
                 lacking[partition[rest]] -= row[rest] == taken[partition[rest]]
-            backed[draw] = lacking.max() <= 0
+            for group in range(groups):
+                backed[draw] &= lacking[group] <= 0
     return backed

@@ -46,8 +46,10 @@ def share_components(
                 if owners[component] >= 0 and owners[component] != group:
                     with_others[group] += table[component, group]
         for group in range(groups):
-            row = table[links[0, group]]
-            is_swallowed = row[group] == 0 or row[group] < LEAST_SHARE * row.sum()
+            row, size = table[links[0, group]], 0
+            for count in row:
+                size += count
+            is_swallowed = row[group] == 0 or row[group] < LEAST_SHARE * size
             merged[draw, group] = is_swallowed or with_others[group] > (1 - LEAST_SHARE) * sizes[group]
 
 

@@ -77,7 +77,7 @@ class Matcher:
     def match(self, values: Mapping[str, Any], chains: np.ndarray, among: np.ndarray | None = None) -> Match:
         """`chains` has the chain of each draw. With `among`, only those components are put in order."""
         is_sampled, chains = chains < len(self.usual), np.minimum(chains, len(self.usual) - 1)
-        cost, usual = _cost(self.templates, values), self.usual[chains]
+        cost, usual = _cost(self.templates, values), self.usual.take(chains, axis=0)
         if among is not None and among.shape[1] < cost.shape[2]:
             is_barred = np.ones((len(cost), cost.shape[2]), bool)
             np.put_along_axis(is_barred, among, False, axis=1)
@@ -131,7 +131,8 @@ def _cost(templates: Mapping[str, Template], values: Mapping[str, Any]) -> np.nd
     total = None
     for name, each in templates.items():
         cost = each.cost(values[name])
-        cost *= each.weight
+        if each.weight != 1:
+            cost *= each.weight
         total = cost if total is None else np.add(total, cost, out=total)
     assert total is not None
     return total
@@ -142,7 +143,8 @@ def _held(
 ) -> Match:
     """A draw keeps its chain's usual permutation unless the odds against that outweigh the steadiness."""
     is_held = odds < steadiness - TIE
-    return Match(np.where(is_held[:, None], usual, best), cost, np.where(is_held, steadiness, 0))
+    permutation = np.where(is_held[:, None], usual, best) if is_held.any() else best
+    return Match(permutation, cost, np.where(is_held, steadiness, 0))
 
 
 def _usual(

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -104,14 +104,15 @@ def fit_parameters(
     features = scales(values)
     tamed = np.arcsinh(features)  # a few wild draws from the prior must not decide the start
     evidence, found = {PARAMETERS: parameter_evidence(features)}, None
+    from_draw = cache(partial(_from_draw, tamed, chains))
     if values.shape[1] > MANY_COMPONENTS:
-        start = _from_draw(tamed, chains, len(values) // 2) if earlier is None else earlier
+        start = from_draw(len(values) // 2) if earlier is None else earlier
         found = fit_matcher(evidence, chains, [start], FIRST_ROUNDS)
     if found is None or not _is_plain(found[0], features):
         starts = [] if earlier is None else [earlier]
         starts.append(_by_chain_means(tamed, chains))
         for number in range(settings.starts):
-            starts.append(_from_draw(tamed, chains, (2 * number + 1) * len(values) // (2 * settings.starts)))
+            starts.append(from_draw((2 * number + 1) * len(values) // (2 * settings.starts)))
         found = fit_matcher(evidence, chains, starts, settings.rounds)
     matcher, match = found
     best = _scales_for(values, match.permutation)

@@ -113,7 +113,6 @@ def _translate(
 ) -> np.ndarray:
     out = np.empty((len(rows), labels.shape[1]), dtype)
     joins = np.empty((len(rows), 2, 0), np.int32) if main_of is None else main_of[rows].astype(np.int32)
-    relabel_rows(
-        labels, rows, permutation[rows].astype(np.int32, order="C"), joins, components, first_label, out
-    )
+    taken = permutation.take(rows, axis=0).astype(np.int32, order="C")
+    relabel_rows(labels, rows, taken, joins, components, first_label, out)
     return out

@@ -58,16 +58,16 @@ class _Following:
         at_pivots = labels.take(self.pivots, axis=1)
         status = self._status(at_pivots, block["occupied"])
         collisions = np.zeros((groups, groups), np.int64)
-        add_collisions(at_pivots[status == Status.PIVOTS_COLLIDE], collisions)
+        add_collisions(at_pivots.compress(status == Status.PIVOTS_COLLIDE, axis=0), collisions)
 
         kept = np.flatnonzero(status == Status.KEPT)
-        proposed = at_pivots[kept].astype(np.int32)
+        proposed = at_pivots.take(kept, axis=0).astype(np.int32)
         reviewed = self.review.review(block, labels, kept, proposed)
-        traded = kept[(reviewed != proposed).any(axis=1)]
-        permutation = np.full(at_pivots.shape, -1, label_dtype(self.components - 1))
-        permutation[kept] = reviewed if self.overrules else proposed
+        traded = np.unique(np.flatnonzero(reviewed != proposed) // groups)
+        permutation = at_pivots.astype(label_dtype(self.components - 1))
+        permutation[status != Status.KEPT] = -1
         if self.overrules:
-            status[traded] = Status.ASSIGNED
+            permutation[kept[traded]], status[kept[traded]] = reviewed[traded], Status.ASSIGNED
         return Tally(
             {"collisions": collisions, "traded": np.array([len(traded)])},
             per_draw={"permutation": permutation, "status": status},

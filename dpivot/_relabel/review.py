@@ -71,10 +71,10 @@ class Review:
 
     def review(self, block: Block, labels: np.ndarray, rows: np.ndarray, proposed: np.ndarray) -> np.ndarray:
         """The permutations of the draws `rows`: as `proposed`, or the same components in a better order."""
-        doubtful, reviewed = np.arange(len(rows)), proposed.copy()
-        if self.partition is not None:
-            doubtful = doubtful[~are_backed(labels, rows, proposed, self.partition, self.needed)]
-        if len(doubtful):
+        if self.partition is None:
+            return self.match(block, labels, rows, proposed) if len(rows) else proposed
+        reviewed = proposed.copy()
+        if len(doubtful := np.flatnonzero(~are_backed(labels, rows, proposed, self.partition, self.needed))):
             reviewed[doubtful] = self.match(block, labels, rows[doubtful], proposed[doubtful])
         return reviewed
 
@@ -94,9 +94,9 @@ class Review:
         for draws, probabilities in batches:
             for part in in_parts(len(draws), self.components):
                 values = {
-                    LABELS: labels[draws[part]] if LABELS in self.matcher.templates else None,
+                    LABELS: labels.take(draws[part], axis=0) if LABELS in self.matcher.templates else None,
                     PROBABILITIES: None if probabilities is None else probabilities[part, : self.components],
-                    PARAMETERS: None if features is None else features[draws[part]],
+                    PARAMETERS: None if features is None else features.take(draws[part], axis=0),
                 }
                 chains = np.searchsorted(self.chain_starts, block.start + draws[part], side="right") - 1
                 own = None if among is None else among[done : done + len(chains)]
