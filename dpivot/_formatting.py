@@ -3,7 +3,11 @@
 from __future__ import annotations
 
 import math
+import re
 
+# A spreadsheet runs a cell that starts with one of these signs, quoted or not. Quotes keep a comma inside its
+# cell, but a spreadsheet that is set to split at semicolons starts a new cell after each.
+_FORMULA = re.compile(r"(^|;)(?=[\s\"]*[=+\-@\uff1d\uff0b\uff0d\uff20])")
 # The columns of the table of estimates, each headed by two lines.
 HEADINGS = {
     "mean": ("", "mean"),
@@ -81,3 +85,8 @@ def cell(column: str, value: float, sd: float = math.nan) -> str:
     if scale >= -5 and size < 7:
         return f"{value:z.{max(2 if size < 2 else 0, 1 - scale)}f}"
     return f"{value:z.{min(size - scale + 1, 9)}e}"
+
+
+def as_text(name: str) -> str:
+    """A name that no spreadsheet takes for a formula."""
+    return _FORMULA.sub(r"\1'", re.sub(r"[\x00-\x1f]", " ", name))

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import pandas as pd
+import numpy as np
 
 from dpivot._api.relabel import relabel
 from dpivot._api.result import Result
@@ -18,11 +18,11 @@ from dpivot._diagnostics.rows import leading_rows
 from dpivot._diagnostics.verdict import Diagnostics, diagnose, fact_lines, switching, unsettled
 from dpivot._diagnostics.vocabulary import vocabulary_of
 from dpivot._errors import listing
-from dpivot._formatting import cell, counted, plain
+from dpivot._formatting import as_text, cell, counted, plain
 from dpivot._options import MethodOptions
-from dpivot._store.export.csv import as_text
 from dpivot._store.info import moved_names
 from dpivot._store.record import Record
+from dpivot._table import Table
 
 MOST_PIVOTS = 50
 # Up to this, it is chance which scalar has the worst R-hat.
@@ -36,14 +36,14 @@ FEW_UNCHANGED = 3
 @dataclass(frozen=True)
 class Overview:
     record: Record
-    estimates: pd.DataFrame
+    estimates: Table
     diagnostics: Diagnostics
 
     @classmethod
     def of(cls, result: Result, var_names: Sequence[str] | None = None) -> Overview:
         """The checks look at the default table, whichever variables are shown."""
-        table = result.summary()
-        shown = result.summary(var_names) if var_names else table
+        table = result._estimates()
+        shown = result._estimates(var_names) if var_names else table
         return cls(result._record, shown, diagnose(result._record, table))
 
     @classmethod
@@ -77,19 +77,18 @@ class Overview:
         notes = self.record.info["notes"]
         return [note for note in notes if not (self.is_clean and note.startswith(ROUTINE_NOTES))]
 
-    def short_table(self, most: int) -> pd.DataFrame:
+    def short_table(self, most: int) -> Table:
         """The estimates that matter most. Where no check minds the dropped draws, it leaves those aside."""
-        frame, hidden = self.estimates, ("r_hat", "ess", *(("mean_all", "sd_all") if self.is_clean else ()))
-        rows = leading_rows(self.record, frame.index.tolist(), most)
-        short = frame.iloc[rows][[name for name in frame if not name.startswith(hidden)]]
-        notes = [note for note in frame.attrs["notes"] if "mean_all" in short or not note.startswith(OF_ALL)]
-        if len(short) < len(frame):
+        table, hidden = self.estimates, ("r_hat", "ess", *(("mean_all", "sd_all") if self.is_clean else ()))
+        short = table.only(leading_rows(self.record, table.names, most))
+        columns = {name: values for name, values in short.columns.items() if not name.startswith(hidden)}
+        notes = [note for note in table.notes if "mean_all" in columns or not note.startswith(OF_ALL)]
+        if len(short) < len(table):
             notes = [
-                f"These are {len(short)} of the {len(frame)} rows that dpivot summary shows.",
+                f"These are {len(short)} of the {len(table)} rows that dpivot summary shows.",
                 *(note for note in notes if not note.startswith("Only ")),
             ]
-        short.attrs = {"notes": notes}
-        return short
+        return Table(short.names, columns, notes)
 
     def input_lines(self, most_variables: int) -> list[str]:
         """What was read, and what happened to each variable. All that are permuted are listed."""
@@ -148,17 +147,18 @@ class Overview:
         """The highest R-hat before and after relabelling, where there are enough draws for one."""
         parts = []
         for column, when in (("r_hat_before", "before"), ("r_hat", "after")):
-            values = self.estimates[column].dropna()
-            if len(values):
-                where = f" ({plain(values.idxmax())})" if values.max() > SOUND_R_HAT else ""
-                parts.append(f"{cell(column, values.max())} {when}{where}")
+            values = self.estimates[column]
+            if not np.isnan(values).all():
+                row = np.nanargmax(values)
+                where = f" ({plain(self.estimates.names[row])})" if values[row] > SOUND_R_HAT else ""
+                parts.append(f"{cell(column, values[row])} {when}{where}")
         within = f" in mode {ByMode.of(self.record).main}" if has_modes(self.record.info) else ""
         return [f"Worst R-hat{within}: {', '.join(parts)}."] if parts else []
 
     def csv_rows(self) -> list[list[object]]:
         """The estimates with their heading. No name can act as a spreadsheet's formula."""
-        rows = zip(self.estimates.index, self.estimates.to_numpy().tolist(), strict=True)
-        return [["parameter", *self.estimates.columns], *([as_text(name), *values] for name, values in rows)]
+        rows = ([as_text(name), *row.values()] for name, row in self.estimates.rows())
+        return [["parameter", *self.estimates.columns], *map(list, rows)]
 
     def run_as_json(self) -> dict[str, Any]:
         """The stored description, with the pivots of each labelling and the estimates."""
@@ -170,8 +170,8 @@ class Overview:
 
     def as_json(self) -> dict[str, Any]:
         return {
-            "summary": self.estimates.to_dict("index"),
-            "summary_notes": self.estimates.attrs["notes"],
+            "summary": dict(self.estimates.rows()),
+            "summary_notes": self.estimates.notes,
             "kept_fraction": self.result.kept_fraction,
             "diagnostics": self.diagnostics.to_dict(),
         }

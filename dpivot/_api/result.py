@@ -13,6 +13,7 @@ from dpivot._api.arviz_objects import as_inference_data, as_tree, point_to_infer
 from dpivot._api.public import Names, PathLike, warn_of
 from dpivot._chain.trace import POSTERIOR
 from dpivot._diagnostics.display import result_html, result_text
+from dpivot._diagnostics.estimates import estimates
 from dpivot._diagnostics.verdict import Checked, Diagnostics, check
 from dpivot._engine.passes import Engine
 from dpivot._errors import InputError, RunError
@@ -25,6 +26,7 @@ from dpivot._store.output import claim
 from dpivot._store.read import open_record
 from dpivot._store.record import RELABELLING, Record
 from dpivot._store.write import write_result
+from dpivot._table import Table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -145,11 +147,7 @@ class Result:
         >>> result.summary("mu")["mean"].to_dict()
         {'mu[0]': -3.0, 'mu[1]': 3.0}
         """
-        from dpivot._diagnostics.estimates import estimates
-
-        if var_names is not None:
-            var_names = [member for name in as_list(var_names) for member in _members(self._record, name)]
-        return estimates(self._record, Engine(), var_names)
+        return self._estimates(var_names).to_frame()
 
     def diagnostics(self) -> Diagnostics:
         """Check the result. The warnings are those that `relabel` raised.
@@ -316,11 +314,14 @@ class Result:
                     write_result(record, output, engine, record.last_check)
         return self._same_draws(open_record(location))
 
+    def _estimates(self, var_names: Names | None = None) -> Table:
+        if var_names is not None:
+            var_names = [member for name in as_list(var_names) for member in _members(self._record, name)]
+        return estimates(self._record, Engine(), var_names)
+
     def _checks(self, engine: Engine | None = None, of_run: Sequence[str] = ()) -> Checked:
         """The checks, which are made once. Their table has no ESS, which is slow."""
         if self._checked is None:
-            from dpivot._diagnostics.estimates import estimates
-
             engine = engine or Engine()
             self._checked = check(self._record, estimates(self._record, engine, ess=False), engine, of_run)
         return self._checked

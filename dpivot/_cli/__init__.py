@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import ctypes
 import gc
+import sys
+from contextlib import suppress
 from typing import Annotated
 
 import typer
@@ -57,10 +60,21 @@ def _before(
     """Gives the program an option of its own."""
 
 
+def _reuse_freed_memory() -> None:
+    """glibc returns each freed block to the system, which must clear its pages again for the next."""
+    top_pad, mmap_threshold = -2, -3  # the numbers of these settings in malloc.h
+    if sys.platform == "linux":
+        with suppress(AttributeError):  # another C library
+            mallopt = ctypes.CDLL(None).mallopt
+            mallopt(top_pad, 64 << 20)
+            mallopt(mmap_threshold, 32 << 20)
+
+
 def main() -> None:
     # The libraries make half a million lasting objects. Searching those for garbage, while they are imported
     # and again at the exit, would take a quarter of a short run.
     gc.set_threshold(20_000)
+    _reuse_freed_memory()
     try:
         with ending_in_order():
             app(prog_name="dpivot")

@@ -11,9 +11,8 @@ from dpivot._cli.command import command
 from dpivot._cli.terminal import Terminal
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from dpivot._api.overview import Overview
+    from dpivot._table import Table
 
 MOST_ROWS = 40
 
@@ -58,13 +57,13 @@ def relabel(
     )
 
 
-def _show(terminal: Terminal, overview: Overview, estimates: pd.DataFrame) -> None:
+def _show(terminal: Terminal, overview: Overview, estimates: Table) -> None:
     """What was done, the table and the notes; then the verdict with its warnings."""
     from dpivot._cli.tables import estimates_table
 
     terminal.say(*overview.input_lines(MOST_ROWS))
     terminal.say("", *overview.labelling_lines(is_brief=overview.is_clean))
-    if len(estimates) or estimates.attrs["notes"]:
+    if len(estimates) or estimates.notes:
         terminal.say("", estimates_table(estimates, terminal.out.width))
     terminal.notes(overview.notes)
     terminal.say("")
@@ -93,6 +92,7 @@ def demo(
     result, page = run_demo(terminal, output, overwrite)
     overview = Overview.of_checks(result)
     estimates = overview.short_table(MOST_ROWS)
-    _show(terminal, overview, estimates[estimates.index.str.startswith(("mu", "w"))])
+    rows = [row for row, name in enumerate(estimates.names) if name.startswith(("mu", "w"))]
+    _show(terminal, overview, estimates.only(rows))
     terminal.say(f"Wrote {output}. Open {os.path.abspath(page)} to see the traces before and after.")
     terminal.say("On a chain of your own:  dpivot relabel FILE -o result.zarr")

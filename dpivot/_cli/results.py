@@ -47,7 +47,7 @@ def summary(
         terminal.say_json(overview.as_json())
     elif as_csv:
         terminal.say_csv(overview.csv_rows())
-        terminal.notes([*overview.estimates.attrs["notes"], verdict])
+        terminal.notes([*overview.estimates.notes, verdict])
     else:
         terminal.say(*overview.labelling_lines())
         terminal.say("", estimates_table(overview.estimates, terminal.out.width), "")

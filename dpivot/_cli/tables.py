@@ -2,31 +2,27 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 from rich.cells import cell_len
 from rich.console import Group, RenderableType
 from rich.text import Text
 
 from dpivot._formatting import cell, heading, plain, sd_column
 from dpivot._spelling import for_command_line
-
-if TYPE_CHECKING:
-    import pandas as pd
+from dpivot._table import Table
 
 GAP = "  "
 
 
-def estimates_table(frame: pd.DataFrame, width: int) -> RenderableType:
+def estimates_table(table: Table, width: int) -> RenderableType:
     """The table with its notes. Columns that do not fit go on in a table below, so no number is cut."""
-    notes = [Text(plain(for_command_line(note)), style="dim") for note in frame.attrs.get("notes", ())]
-    if frame.empty:
+    notes = [Text(plain(for_command_line(note)), style="dim") for note in table.notes]
+    if not table.names:
         return Group(Text("There are no parameters to estimate."), *notes)
-    names = ["", "", *map(plain, frame.index)]
+    names = ["", "", *map(plain, table.names)]
     columns = []
-    for column in frame:
+    for column in table.columns:
         cells = [
-            cell(column, value, sd) for value, sd in zip(frame[column], frame[sd_column(column)], strict=True)
+            cell(column, value, sd) for value, sd in zip(table[column], table[sd_column(column)], strict=True)
         ]
         columns.append([*heading(column), *cells])
     margin = min(max(map(cell_len, names)), width // 3)

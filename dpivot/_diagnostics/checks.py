@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Mapping
 from itertools import compress
 from math import prod
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -27,9 +27,7 @@ from dpivot._spelling import option
 from dpivot._store.info import Info, moved_names
 from dpivot._store.record import Record
 from dpivot._store.scalars import by_interest, scalar_names
-
-if TYPE_CHECKING:
-    import pandas as pd
+from dpivot._table import Table
 
 RARE_SHARE = 0.25
 # The warning about R-hat names a scalar of so many variables.
@@ -193,7 +191,7 @@ def _chains(names: list[int | str]) -> str:
     return f"chain{'s' if len(names) > 1 else ''} {listing(map(plain, names))}"
 
 
-def overlapping_groups(record: Record, estimates: pd.DataFrame) -> str | None:
+def overlapping_groups(record: Record, estimates: Table) -> str | None:
     """Pairs of groups that no parameter tells apart and that share their units, as far as each is known.
 
     A class that stays in place is meant to overlap the others, as outliers do.
@@ -227,7 +225,7 @@ def overlapping_groups(record: Record, estimates: pd.DataFrame) -> str | None:
     )
 
 
-def _alike(record: Record, estimates: pd.DataFrame) -> np.ndarray | None:
+def _alike(record: Record, estimates: Table) -> np.ndarray | None:
     """Whether the 90% intervals of two exchangeable groups meet in every parameter.
 
     None unless the table has them all.
@@ -238,10 +236,11 @@ def _alike(record: Record, estimates: pd.DataFrame) -> np.ndarray | None:
     scalars = {name: scalar_names(record, name, len(estimates)) for name in variables}
     if any(entry.position >= len(scalars[entry.variable]) for row in entries for entry in row):
         return None
-    names = np.array([[scalars[entry.variable][entry.position] for entry in row] for row in entries])
-    rows = estimates[~estimates.index.duplicated()].reindex(names.ravel())
-    low, high = (rows[column].to_numpy().reshape(names.shape) for column in ("q5", "q95"))
-    if not np.isin(names, estimates.index).all() or np.isnan(low).all():
+    first_row = {name: row for row, name in reversed(list(enumerate(estimates.names)))}
+    names = [[scalars[entry.variable][entry.position] for entry in row] for row in entries]
+    rows = np.array([[first_row.get(name, -1) for name in row] for row in names])
+    low, high = estimates["q5"][rows], estimates["q95"][rows]
+    if (rows < 0).any() or np.isnan(low).all():
         return None
     is_complement = np.array([[entry.is_complement for entry in row] for row in entries])
     low, high = np.where(is_complement, 1 - high, low), np.where(is_complement, 1 - low, high)
@@ -289,17 +288,18 @@ def _shared_units(record: Record) -> np.ndarray | None:
     return products / np.maximum(np.outer(norms, norms), np.finfo(float).tiny)
 
 
-def unmixed(record: Record, estimates: pd.DataFrame) -> str | None:
+def unmixed(record: Record, estimates: Table) -> str | None:
     """The scalars with a high R-hat. A doubtful variable has its own advice in another warning."""
-    if "r_hat" not in estimates or (high := estimates["r_hat"][estimates["r_hat"] > margins.R_HAT]).empty:
+    r_hats = estimates.columns.get("r_hat", np.empty(0))
+    worst_first = np.argsort(-r_hats, kind="stable")
+    if not (high := [estimates.names[row] for row in worst_first if r_hats[row] > margins.R_HAT]):
         return None
-    high = high.sort_values(ascending=False, kind="stable")
-    owners, states = [variable_of(record, row) for row in high.index], record.info.get("states", {})
+    owners, states = [variable_of(record, row) for row in high], record.info.get("states", {})
     is_new = [states.get(name) != "doubtful" for name in owners]
     # The worst scalar of each variable comes first, so that no long variable hides another.
-    firsts = [high.index[owners.index(name)] for name in dict.fromkeys(owners)]
-    rows = dict.fromkeys([*firsts, *high.index])
-    worst = cell("r_hat", high.max())
+    firsts = [high[owners.index(name)] for name in dict.fromkeys(owners)]
+    rows = dict.fromkeys([*firsts, *high])
+    worst = cell("r_hat", r_hats[worst_first[0]])
     how_far = "barely" if worst == cell("r_hat", margins.R_HAT) else f"up to {worst}"
     text = (
         f"R-hat is still above {margins.R_HAT} after {vocabulary_of(record.info).process} for "

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from math import prod
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,9 +22,7 @@ from dpivot._relabel.outcome import Solution
 from dpivot._store.raw_sample import stored
 from dpivot._store.record import Record
 from dpivot._store.scalars import by_interest, scalar_names
-
-if TYPE_CHECKING:
-    import pandas as pd
+from dpivot._table import Table
 
 SAMPLING_DROPPED = Pass("Sampling dropped draws", when="draws are dropped")
 # The sample of kept draws, and that of dropped ones, stay within these. They are read in runs.
@@ -206,21 +204,18 @@ def stored_moments(record: Record, prefix: str, sizes: Mapping[str, int]) -> Mom
     return Moments(*np.hstack(parts))
 
 
-def add_all_draws(frame: pd.DataFrame, record: Record, sizes: Mapping[str, int]) -> list[str]:
+def add_all_draws(table: Table, record: Record, sizes: Mapping[str, int]) -> list[str]:
     """Put ``mean_all`` and ``sd_all`` beside the estimates of a result that dropped draws. Gives a note.
 
     `sizes` is the number of rows that the table has for each variable.
     """
     if (positions := stored(record, "position_of_dropped")) is None or not sizes:
         return []
-    kept = Moments(
-        frame["mean"].to_numpy(), frame["sd"].to_numpy() if len(record) > 1 else np.zeros(len(frame))
-    )
+    kept = Moments(table["mean"], table["sd"] if len(record) > 1 else np.zeros(len(table)))
     with np.errstate(all="ignore"):
         whole = kept.mixed(stored_moments(record, "dropped", sizes), _dropped_share(record))
-    after_sd = list(frame.columns).index("sd") + 1
-    frame.insert(after_sd, "mean_all", whole.mean)
-    frame.insert(after_sd + 1, "sd_all", whole.sd)
+    leading = {"mean": table["mean"], "sd": table["sd"], "mean_all": whole.mean, "sd_all": whole.sd}
+    table.columns = leading | table.columns
     dropped = sum(chain["draws"] for chain in record.info["chains"]) - len(record)
     which = "" if len(positions) == dropped else f"a sample of {len(positions):,} of "
     return [f"{OF_ALL} include {which}the {dropped:,} dropped, relabelled as by `--keep-all`."]

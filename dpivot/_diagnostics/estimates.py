@@ -8,7 +8,6 @@ from itertools import pairwise
 from math import prod
 
 import numpy as np
-import pandas as pd
 
 from dpivot._chain.sampling import evenly, in_windows, read_at
 from dpivot._chain.variable import Variable
@@ -30,10 +29,12 @@ from dpivot._store.info import allocation_names, moved_names
 from dpivot._store.raw_sample import MOST_DRAWS, chain_starts, raw_values, stored, windows_per_chain
 from dpivot._store.record import Record
 from dpivot._store.scalars import by_interest, require_numeric, scalar_names
+from dpivot._table import Table
 
 QUANTILES = {"q5": 0.05, "median": 0.5, "q95": 0.95}
 MOMENTS = ("mean", "sd")
 MIXING = ("r_hat", "ess", "r_hat_before", "ess_before")
+ALL = slice(None)
 
 # Among the inputs of a pass. No variable can have this name.
 WEIGHTS = ".weights"
@@ -50,8 +51,8 @@ def estimates(
     var_names: str | Sequence[str] | None = None,
     mixing: bool = True,
     ess: bool = True,
-) -> pd.DataFrame:
-    """One row for each scalar. ``attrs["notes"]`` says what was left out, and where a sample stood in.
+) -> Table:
+    """One row for each scalar. The notes say what was left out, and where a sample stood in.
 
     Without `mixing` the table lacks R-hat and ESS. Without `ess` it lacks only ESS, which takes far longer
     than all the rest, and a long chain is thinned for R-hat.
@@ -59,9 +60,9 @@ def estimates(
     sizes, notes = _chosen(record, var_names)
     names = [row for name, size in sizes.items() for row in scalar_names(record, name, size)]
     columns = [*MOMENTS, *QUANTILES, *(MIXING if mixing else ())]
-    frame = pd.DataFrame(np.nan, pd.Index(names, name="parameter", dtype=object), columns)
+    table = Table(names, {column: np.full(len(names), np.nan) for column in columns})
     if names and (weights := record.weights) is not None:
-        notes += _add_weighted(frame, record, sizes, engine, weights)
+        notes += _add_weighted(table, record, sizes, engine, weights)
     elif names and len(record):
         by_mode = ByMode.of(record)
         main = by_mode.main
@@ -84,35 +85,34 @@ def estimates(
             moments = Moments(
                 origin + sums / present, np.sqrt(np.maximum(0, squares - sums**2 / present) / (present - 1))
             )
-        frame["mean"], frame["sd"] = moments.mean[main], moments.sd[main]
+        table.fill(ALL, mean=moments.mean[main], sd=moments.sd[main])
         notes += _absence_notes(names, present[main], draws)
-        notes += _add_quantiles(frame, totals["spread"], draws)
+        notes += _add_quantiles(table, totals["spread"], draws)
         if mixing:
             edges = np.searchsorted(samples["runs"](), np.cumsum([0, *lengths]))
-            mixing_notes = _add_mixing(frame, record, sizes, totals["runs"], edges, is_quick=not ess)
-            mixing_notes += _add_worked_back(frame, record, sizes, engine, is_quick=not ess)
+            mixing_notes = _add_mixing(table, record, sizes, totals["runs"], edges, is_quick=not ess)
+            mixing_notes += _add_worked_back(table, record, sizes, engine, is_quick=not ess)
             notes += mixing_notes if ess else []
         if has_modes(record.info):
-            notes = [*_add_modes(frame, record, sizes, moments), *notes]
+            notes = [*_add_modes(table, record, sizes, moments), *notes]
         else:
-            notes += add_all_draws(frame, record, sizes)
+            notes += add_all_draws(table, record, sizes)
     # The plain moments of other draws cannot be set beside circular ones.
-    if angles := frame.attrs.pop("angles", None):
-        frame.loc[angles, frame.columns.difference(columns)] = np.nan
+    table.fill(table.angles, **{column: np.nan for column in table.columns if column not in columns})
     if mixing and not ess:
-        frame = frame.drop(columns=["ess", "ess_before"])
-    frame.attrs["notes"] = notes
-    return frame
+        del table.columns["ess"], table.columns["ess_before"]
+    table.notes = notes
+    return table
 
 
 def _add_weighted(
-    frame: pd.DataFrame, record: Record, sizes: Mapping[str, int], engine: Engine, weights: Variable
+    table: Table, record: Record, sizes: Mapping[str, int], engine: Engine, weights: Variable
 ) -> list[str]:
     """The estimates from weighted draws, which need not be a Markov chain. Their ESS is Kish's."""
     if not (total := totals_of(weights)[0]):
         return []
     variables = {name: record.posterior[name] for name in sizes}
-    positions = resample(weights, max(1, min(QUANTILE_DRAWS, QUANTILE_VALUES // len(frame))))
+    positions = resample(weights, max(1, min(QUANTILE_DRAWS, QUANTILE_VALUES // len(table))))
     # Measured from a draw that counts, since the first of a nested sampler is as far off as the prior allows.
     typical = int(positions[len(positions) // 2])
     origin = np.nan_to_num(_scalars(sizes, Block(typical, typical + 1, variables))[:, 0], posinf=0, neginf=0)
@@ -120,15 +120,13 @@ def _add_weighted(
     totals = engine.sweep(SUMMARISING.title, task, {**variables, WEIGHTS: weights})
     present, squared_weights, sums, squares = totals["sums"]
     with np.errstate(all="ignore"):
-        frame["mean"] = origin + sums / present
         # With equal weights, this divides by one draw less, as for unweighted draws.
-        frame["sd"] = np.sqrt(
-            np.maximum(0, squares - sums**2 / present) / (present - squared_weights / present)
-        )
-        if "ess" in frame:
-            frame["ess"] = present**2 / squared_weights
-    notes = _absence_notes(frame.index.tolist(), present, total)
-    notes += _add_quantiles(frame, totals["spread"], max(len(positions), LEAST_QUANTILE_DRAWS))
+        variance = np.maximum(0, squares - sums**2 / present) / (present - squared_weights / present)
+        table.fill(ALL, mean=origin + sums / present, sd=np.sqrt(variance))
+        if "ess" in table.columns:
+            table.fill(ALL, ess=present**2 / squared_weights)
+    notes = _absence_notes(table.names, present, total)
+    notes += _add_quantiles(table, totals["spread"], max(len(positions), LEAST_QUANTILE_DRAWS))
     return [
         *notes,
         f"The draws are weighted by {record.info['input']['draw_weights']['name']}. R-hat does not apply.",
@@ -212,7 +210,7 @@ def _scan(
     return Tally({"powers": powers}, {name: np.concatenate(each) for name, each in rows.items()})
 
 
-def _add_modes(frame: pd.DataFrame, record: Record, sizes: Mapping[str, int], of_kept: Moments) -> list[str]:
+def _add_modes(table: Table, record: Record, sizes: Mapping[str, int], of_kept: Moments) -> list[str]:
     """The mean and sd of each further mode, after all other columns. `of_kept` has a row for each mode."""
     by_mode, info, notes = ByMode.of(record), record.info, []
     others = sorted(set(range(min(MOST_MODES, len(info["modes"])))) - {by_mode.main})
@@ -222,7 +220,7 @@ def _add_modes(frame: pd.DataFrame, record: Record, sizes: Mapping[str, int], of
             moments = Moments(of_kept.mean[mode], of_kept.sd[mode])
         else:
             notes.append(f"Mode {mode} keeps few draws or none, so its columns include the dropped ones.")
-        frame[f"mean_mode_{mode}"], frame[f"sd_mode_{mode}"] = moments
+        table.columns[f"mean_mode_{mode}"], table.columns[f"sd_mode_{mode}"] = moments
     opening = (
         f"Columns that name no mode are of {mode_name(info, by_mode.main)} alone. A group of one mode need "
         "not be the same thing as that of another."
@@ -260,7 +258,7 @@ def _absence_notes(names: Sequence[str], present: np.ndarray, draws: float) -> l
     return notes
 
 
-def _add_quantiles(frame: pd.DataFrame, sample: np.ndarray, draws: int) -> list[str]:
+def _add_quantiles(table: Table, sample: np.ndarray, draws: int) -> list[str]:
     if len(sample) < min(draws, LEAST_QUANTILE_DRAWS):
         return ["There are too many rows for quantiles. Take them from result.posterior."]
     with np.errstate(all="ignore"):
@@ -273,8 +271,8 @@ def _add_quantiles(frame: pd.DataFrame, sample: np.ndarray, draws: int) -> list[
         # NaN is sorted last, so these are the scalars that only some draws have.
         for row in np.flatnonzero(np.isnan(ordered[:, -1]) & ~np.isnan(ordered[:, 0])):
             quantiles[row] = np.nanquantile(ordered[row], levels)
-    frame[list(QUANTILES)] = quantiles
-    notes = _mend_angles(frame, sample)
+    table.fill(ALL, **dict(zip(QUANTILES, quantiles.T, strict=True)))
+    notes = _mend_angles(table, sample)
     if len(sample) < draws:
         notes.append(
             f"The quantiles come from an even sample of {len(sample):,} of the {draws:,} kept draws."
@@ -282,13 +280,14 @@ def _add_quantiles(frame: pd.DataFrame, sample: np.ndarray, draws: int) -> list[
     return notes
 
 
-def _mend_angles(frame: pd.DataFrame, sample: np.ndarray) -> list[str]:
+def _mend_angles(table: Table, sample: np.ndarray) -> list[str]:
     if not (angles := wrapping(sample)):
         return []
-    columns = frame.columns.get_indexer([*MOMENTS, *QUANTILES])
     for row, (mean, draws) in angles.items():
-        frame.iloc[row, columns] = [mean, draws.std(ddof=1), *np.quantile(draws, list(QUANTILES.values()))]
-    frame.attrs["angles"] = names = frame.index[sorted(angles)].tolist()
+        quantiles = {column: np.quantile(draws, level) for column, level in QUANTILES.items()}
+        table.fill(row, mean=mean, sd=draws.std(ddof=1), **quantiles)
+    table.angles = sorted(angles)
+    names = [table.names[row] for row in table.angles]
     return [
         f"The draws of {listing(names)} wrap round, as angles do. The mean is their circular mean. The sd "
         "and the quantiles are measured along the circle, so a quantile may lie beyond the range."
@@ -296,7 +295,7 @@ def _mend_angles(frame: pd.DataFrame, sample: np.ndarray) -> list[str]:
 
 
 def _add_mixing(
-    frame: pd.DataFrame,
+    table: Table,
     record: Record,
     sizes: Mapping[str, int],
     runs: np.ndarray,
@@ -304,14 +303,14 @@ def _add_mixing(
     is_quick: bool,
 ) -> list[str]:
     after = convergence(runs, edges, is_quick)
-    frame.iloc[: runs.shape[1], frame.columns.get_indexer(["r_hat", "ess"])] = np.c_[after.r_hat, after.ess]
+    table.fill(slice(runs.shape[1]), r_hat=after.r_hat, ess=after.ess)
     by_mode = ByMode.of(record)
     is_main = by_mode.modes == by_mode.main
     chains = int(is_main.sum()) if len(is_main) == len(edges) - 1 else 1
     notes = _mixing_notes(
         f"after {vocabulary_of(record.info).process}", after, by_mode.kept[is_main].sum(), chains
     )
-    if len(frame) > MIXING_ROWS:
+    if len(table) > MIXING_ROWS:
         notes.append(f"R-hat and ESS are given for the first {MIXING_ROWS:,} rows.")
     rows: list[int] = []
     raw, start = [], 0
@@ -324,11 +323,9 @@ def _add_mixing(
         start += size
     if (positions := stored(record, "position")) is not None and raw:
         before = _of_main_mode(record, np.hstack(raw), positions, is_quick)
-        frame.iloc[rows, frame.columns.get_indexer(["r_hat_before", "ess_before"])] = np.c_[
-            before.r_hat, before.ess
-        ]
+        table.fill(rows, r_hat_before=before.r_hat, ess_before=before.ess)
         notes += _mixing_notes("before", before, by_mode.draws[is_main].sum(), chains)
-        looks_better = frame["ess_before"] * after.used > 2 * frame["ess"] * before.used
+        looks_better = table["ess_before"] * after.used > 2 * table["ess"] * before.used
         if 3 * looks_better.sum() > len(rows):
             notes.append("ESS is higher before because frequent switching makes raw draws look independent.")
     if after.chains == 1:
@@ -346,25 +343,22 @@ def _of_main_mode(record: Record, values: np.ndarray, positions: np.ndarray, is_
 
 
 def _add_worked_back(
-    frame: pd.DataFrame, record: Record, sizes: Mapping[str, int], engine: Engine, is_quick: bool
+    table: Table, record: Record, sizes: Mapping[str, int], engine: Engine, is_quick: bool
 ) -> list[str]:
     """R-hat and ESS before, for the variables of a factor model that the sample of raw draws lacks."""
     if vocabulary_of(record.info).is_mixture:
         return []
     starts, notes, start = chain_starts(record), [], 0
-    columns = frame.columns.get_indexer(["r_hat_before", "ess_before"])
     for name, size in sizes.items():
         rows = min(size, MIXING_ROWS - start)
-        is_missing = rows > 0 and raw_values(record, name) is None
+        own, is_missing = slice(start, start + rows), rows > 0 and raw_values(record, name) is None
         if is_missing and name not in moved_names(record.info):
-            frame.iloc[start : start + rows, columns] = frame[["r_hat", "ess"]].to_numpy()[
-                start : start + rows
-            ]
+            table.fill(own, r_hat_before=table["r_hat"][own], ess_before=table["ess"][own])
         elif is_missing and (raw := unaligned(record, name)) is not None:
             positions = in_runs(record, prod(raw.shape))
             [values] = engine.map(SUMMARISING.title, read_at, [raw], positions, np.arange(rows))
             before = _of_main_mode(record, values, positions, is_quick)
-            frame.iloc[start : start + rows, columns] = np.c_[before.r_hat, before.ess]
+            table.fill(own, r_hat_before=before.r_hat, ess_before=before.ess)
             notes += _mixing_notes(f"of {name} before", before, len(record), len(starts) - 1)
         start += size
     return notes

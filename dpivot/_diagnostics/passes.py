@@ -1,4 +1,4 @@
-"""The passes of the checks that end a run. They stand apart so that a plan need not import pandas."""
+"""The passes of the checks that end a run."""
 
 from dpivot._engine.outline import Pass, Reads
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from dpivot._diagnostics import checks, modes
 from dpivot._diagnostics.checks import few_kept
@@ -16,9 +16,7 @@ from dpivot._formatting import counted, percent, plain
 from dpivot._spelling import for_command_line, for_python, marked_again
 from dpivot._store.info import FactorInfo, Info
 from dpivot._store.record import Record
-
-if TYPE_CHECKING:
-    import pandas as pd
+from dpivot._table import Table
 
 MOST_OF_THE_DRAWS = 0.9
 SETTLED = ("aligned", "unchanged")
@@ -94,16 +92,16 @@ class Diagnostics:
 class Checked(NamedTuple):
     """The outcome of the checks. `warnings` are those of the diagnostics, with options between backticks."""
 
-    estimates: pd.DataFrame
+    estimates: Table
     diagnostics: Diagnostics
     warnings: tuple[str, ...]
 
 
-def diagnose(record: Record, estimates: pd.DataFrame) -> Diagnostics:
+def diagnose(record: Record, estimates: Table) -> Diagnostics:
     return check(record, estimates, Engine()).diagnostics
 
 
-def check(record: Record, estimates: pd.DataFrame, engine: Engine, of_run: Sequence[str] = ()) -> Checked:
+def check(record: Record, estimates: Table, engine: Engine, of_run: Sequence[str] = ()) -> Checked:
     """Check a result. `estimates` is its default table, with or without R-hat.
 
     `of_run` are the warnings of a run that has just ended. The result itself has them only as flags.
@@ -166,7 +164,7 @@ class _Part(NamedTuple):
     has_modes: bool
 
 
-def _check_labelling(record: Record, estimates: pd.DataFrame, engine: Engine) -> _Part:
+def _check_labelling(record: Record, estimates: Table, engine: Engine) -> _Part:
     chains, occupied = count_fates(record, engine)
     counts = {key: sum(each[key] for each in chains.values()) for key in next(iter(chains.values()))}
     info, words = record.info, vocabulary_of(record.info)

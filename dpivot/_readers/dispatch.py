@@ -56,7 +56,8 @@ def open_inputs(source: Any, options: ReadOptions) -> tuple[list[Found], dict[Lo
         else:
             readings.append(then(reading, partial(_located, location)))
     if texts:
-        from dpivot._readers.text import read_text, read_transposed
+        from dpivot._readers.text.files import read_text
+        from dpivot._readers.text.transposing import read_transposed
 
         if options.within:
             raise has_no_parts(str(texts[0]))

@@ -6,7 +6,6 @@ import shlex
 from collections.abc import Collection, Sequence
 
 import numpy as np
-import pandas as pd
 
 from dpivot import _margins as margins
 from dpivot._api.again import with_command
@@ -51,6 +50,7 @@ from dpivot._report.markup import (
 from dpivot._store.info import allocation_names
 from dpivot._store.record import Record
 from dpivot._store.scalars import is_numeric
+from dpivot._table import Table
 from dpivot.plots._series import Series
 from dpivot.plots._style import colour, record_of, titled
 
@@ -59,8 +59,8 @@ FIRST_VARIABLES, MOST_DOUBTS = 10, 60
 
 
 def page(record: Record) -> str:
-    frame = estimates(record, Engine())
-    diagnostics = diagnose(record, frame)
+    scalars = estimates(record, Engine())
+    diagnostics = diagnose(record, scalars)
     names = [
         str(file).replace("\\", "/").rsplit("/", 1)[-1] for file in record.info["input"].get("files", ())
     ]
@@ -77,7 +77,7 @@ def page(record: Record) -> str:
         _first_screen(record, first),
         *map(_shares, results.values()),
         _doubts(record, {member for each in series.values() for one in each for member in one.members}),
-        _estimates(frame, words),
+        _estimates(scalars, words),
     ]
     for name, result in results.items():
         part = diagnostics.labellings.get(name, diagnostics)
@@ -157,25 +157,25 @@ def _doubts(record: Record, plotted: Collection[str]) -> Html:
     )
 
 
-def _estimate(column: str, row: pd.Series) -> object:
+def _estimate(column: str, row: dict[str, float]) -> object:
     text = cell(column, row[column], row[sd_column(column)])
     if column.startswith("r_hat") and row[column] > margins.R_HAT:
         return tag("strong", text, class_="high" if column == "r_hat" else "was-high")
     return text
 
 
-def _estimates(frame: pd.DataFrame, words: Vocabulary) -> Html:
-    if frame.empty:
-        return section("Estimates", remarks(frame.attrs["notes"])) if frame.attrs["notes"] else Html()
-    rows = [[name, *(_estimate(column, row) for column in frame)] for name, row in frame.iterrows()]
-    headings = ["", *(" ".join(heading(column)).strip() for column in frame)]
+def _estimates(scalars: Table, words: Vocabulary) -> Html:
+    if not scalars.names:
+        return section("Estimates", remarks(scalars.notes)) if scalars.notes else Html()
+    rows = [[name, *(_estimate(column, row) for column in row)] for name, row in scalars.rows()]
+    headings = ["", *(" ".join(heading(column)).strip() for column in scalars.columns)]
     guide = (
         f"R-hat near 1 says that the chains agree; above {margins.R_HAT} it is marked. ESS is the bulk "
         "effective sample size. "
         f"{words.fault} can spoil both before {words.process}; what remains after it is the sampler's own."
     )
     hint = tag("p", "Scroll the table sideways for R-hat and ESS.", class_="note narrow")
-    return section("Estimates", hint, table(headings, rows), remarks([guide, *frame.attrs["notes"]]))
+    return section("Estimates", hint, table(headings, rows), remarks([guide, *scalars.notes]))
 
 
 def _draws(result: Result, diagnostics: Diagnostics) -> Html:

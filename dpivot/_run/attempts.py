@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from statistics import NormalDist
 
 import numpy as np
-from scipy.special import ndtri
 
 from dpivot import _margins as margins
 from dpivot._chain.sampling import evenly
@@ -139,7 +139,8 @@ def _are_spoilt(outcome: Outcome) -> bool:
     relabelled = Transformation.from_rows(rows).act_on_labels(labels)
     losses = _in_usual(labels) - _in_usual(relabelled)
     are_constant = bool((labels == labels[0]).all())
-    least = 0 if are_constant else -ndtri(margins.SIGNIFICANCE) * losses.std() / len(losses) ** 0.5
+    critical = -NormalDist().inv_cdf(margins.SIGNIFICANCE)
+    least = 0 if are_constant else critical * losses.std() / len(losses) ** 0.5
     return bool(losses.mean() > least)
 
 

@@ -129,7 +129,7 @@ def _try_method(job: Job, choices: Choices, first: Relabelling | None) -> Trial:
         {},
         info | {"method": choices.method.name, "notes": [], "warnings": []},
     )
-    frame = estimates(record, plan.engine, mixing=False)
+    frame = estimates(record, plan.engine, mixing=False).to_frame()
     moved = moved_names(record.info)
     rows = [row for row in frame.index if row in moved or row.rpartition("[")[0] in moved]
     warnings = [*choices.warnings, *(each.text for each in solution.warnings)]

@@ -8,6 +8,7 @@ from typer.testing import CliRunner
 
 from dpivot import _choices
 from dpivot._cli import app, flags
+from tests.synthetic import save, switching
 
 
 def help_of(*command):
@@ -41,3 +42,16 @@ def test_help_imports_nothing_heavy():
     )
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=False)
     assert (done.returncode, done.stderr) == (0, "")
+
+
+def test_a_plain_run_imports_nothing_that_it_does_not_need(tmp_path):
+    """Each of these would add a tenth to the time of a small run."""
+    chain = save(switching(), tmp_path / "in.zarr")
+    code = (
+        "import sys; from dpivot._cli import app; app(sys.argv[1:], standalone_mode=False); "
+        "heavy = {'distributed', 'pandas', 'pyarrow', 'xarray', 'zarr'}; "
+        "sys.exit(' '.join(heavy & set(sys.modules)) or 0)"
+    )
+    command = [sys.executable, "-c", code, "relabel", str(chain), "-o", str(tmp_path / "out.zarr")]
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    assert done.returncode == 0, done.stderr

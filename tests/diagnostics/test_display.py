@@ -9,6 +9,7 @@ import dpivot
 from dpivot._api.overview import Overview
 from dpivot._cli.tables import estimates_table
 from dpivot._formatting import HEADINGS, cell, percent
+from dpivot._table import Table
 from tests.diagnostics.mixtures import merged, mixture, relabel
 
 NAME = "[red]<b>$x$\x1b[2J"
@@ -24,7 +25,8 @@ def printed(renderable, width=80):
 def test_the_table_fits_and_cuts_no_number(width):
     rows = {"mu[0]": 1.5, "a_long_name_" * 3: -123456789.123, "平均[0]": 3e-12}
     frame = pd.DataFrame(dict.fromkeys(HEADINGS, rows)).assign(sd=[0.25, 0.001, 1e-13], ess=1e6, r_hat=1.0)
-    text = printed(estimates_table(frame, width), width)
+    table = Table(list(rows), {column: frame[column].to_numpy() for column in frame})
+    text = printed(estimates_table(table, width), width)
     assert max(map(len, text.splitlines())) <= width and "…" not in text
     for _, row in frame.iterrows():
         assert {cell(column, value, row["sd"]) for column, value in row.items()} <= set(text.split())
@@ -62,7 +64,10 @@ def test_names_stay_text():
     chain = merged(mixture(), np.s_[0, :10]).rename(mu="[red]<b>").assign_coords(chain=[NAME, "b"])
     result = relabel(chain, order_by=None)
     opened = dpivot.open_chain(chain)
-    texts = [printed(estimates_table(result.summary(), 80)), "\n".join(Overview.of(result).labelling_lines())]
+    texts = [
+        printed(estimates_table(result._estimates(), 80)),
+        "\n".join(Overview.of(result).labelling_lines()),
+    ]
     for text in [*texts, repr(result), repr(opened)]:
         assert "[red]<b>" in text and "\x1b" not in text
     assert "$x$\\x1b[2J" in texts[1]

@@ -14,7 +14,7 @@ DRAWS = ("chain", "draw")
 
 
 def table(result, *names, **options):
-    return estimates(result._record, Engine(), names or None, **options)
+    return estimates(result._record, Engine(), names or None, **options).to_frame()
 
 
 def notes(frame):

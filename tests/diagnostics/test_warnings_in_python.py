@@ -138,9 +138,9 @@ def test_permuting_is_advised_only_for_a_variable_that_was_passed_through():
     for name in ("mu", "nu"):
         chain[name].values[1] = chain[name].values[1, :, ::-1]
     passed = relabel(chain, no_permute="nu")
-    assert "--permute" not in checks.unmixed(without_states(passed), passed.summary())
+    assert "--permute" not in checks.unmixed(without_states(passed), passed._estimates())
     del passed._record.info["settings"]["no_permute"]
-    assert "`--permute nu:0`" in checks.unmixed(without_states(passed), passed.summary())
+    assert "`--permute nu:0`" in checks.unmixed(without_states(passed), passed._estimates())
     assert not advice(chain, "R-hat", permute="nu:0")
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from dpivot._model.opening import read_inputs, source_of
 from dpivot._options import ReadOptions
-from dpivot._readers.text import read_text
+from dpivot._readers.text.files import read_text
 from dpivot._storage.location import Location
 
 

@@ -8,7 +8,7 @@ import pytest
 
 from dpivot._model.opening import read_inputs
 from dpivot._options import ReadOptions
-from dpivot._readers.text import read_text
+from dpivot._readers.text.files import read_text
 from dpivot._storage.location import Location
 from tests.readers.readings import assert_values
 from tests.storage.mock_server import serving

@@ -5,8 +5,3 @@ Every table passes through `stream` (bytes to lines), `separator` and `header` (
 and `chains` (rows to traces) into `spool`, a temporary store. One with a row for each unit goes to `units`.
 `files` decides which form the inputs have.
 """
-
-from dpivot._readers.text.files import read_text
-from dpivot._readers.text.transposing import read_transposed
-
-__all__ = ["read_text", "read_transposed"]

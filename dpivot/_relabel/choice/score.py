@@ -13,7 +13,6 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import xlogy
 
 from dpivot import _margins as margins
 from dpivot._matching.scales import quantiles
@@ -219,7 +218,7 @@ def _frequency_losses(codes: np.ndarray, is_named: np.ndarray) -> np.ndarray:
     columns, kinds = codes.shape[1], int(codes.max(initial=0)) + 1
     cells = (codes + kinds * np.arange(columns))[is_named]
     counts = np.bincount(cells, minlength=columns * kinds).reshape(columns, kinds)
-    return -xlogy(counts, counts / counts.sum(axis=1, keepdims=True)).sum(axis=1)
+    return _count_losses(counts, counts.sum(axis=1, keepdims=True)).sum(axis=1)
 
 
 def _event_losses(happens: np.ndarray) -> np.ndarray:
@@ -228,8 +227,13 @@ def _event_losses(happens: np.ndarray) -> np.ndarray:
     for was in (happens[:-1], ~happens[:-1]):
         count = was.sum(axis=0)
         for outcomes in ((was & happens[1:]).sum(axis=0), (was & ~happens[1:]).sum(axis=0)):
-            losses -= xlogy(outcomes, outcomes / np.maximum(count, 1))
+            losses += _count_losses(outcomes, count)
     return losses
+
+
+def _count_losses(counts: np.ndarray, totals: np.ndarray) -> np.ndarray:
+    """The nats of outcomes that were seen so often, each coded by its share of the total."""
+    return counts * np.log(np.maximum(totals, 1) / np.maximum(counts, 1))
 
 
 def _moments(values: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -7,7 +7,7 @@ chain. The place is tested by an analysis of variance, and the spread by that of
 from __future__ import annotations
 
 import numpy as np
-from scipy.special import fdtrc
+import scipy  # which imports scipy.special only when it is used
 
 from dpivot import _margins as margins
 
@@ -91,7 +91,7 @@ def _analysis_of_variance(
     independent = len(values) / autocorrelation_time(values - means, levels, chains, within)
     ratio = between / within * independent / (len(names) - 1)
     # Satterthwaite's degrees of freedom, since the autocorrelation time is itself estimated.
-    return between / (between + within), float(fdtrc(len(names) - 1, independent / 2, ratio))
+    return between / (between + within), float(scipy.special.fdtrc(len(names) - 1, independent / 2, ratio))
 
 
 def _between(ranks: np.ndarray, levels: np.ndarray) -> np.ndarray:
@@ -109,8 +109,13 @@ def _largest(values: np.ndarray, count: int) -> np.ndarray:
 def _ranks(values: np.ndarray) -> np.ndarray:
     """Centred on zero, which missing values get too. Equal values rank at random."""
     shuffle, ranks = np.random.default_rng(0).permutation(len(values)), np.empty(values.shape, np.float32)
-    order = shuffle[np.argsort(values[shuffle], axis=0, kind="stable")]
-    np.put_along_axis(ranks, order, np.arange(len(values), dtype=np.float32)[:, None], axis=0)
+    by_entry = np.ascontiguousarray(values[shuffle].T)
+    # Only ties need the slow sort that is the same on every processor.
+    ordered, order = np.sort(by_entry), np.empty(by_entry.shape, np.int64)
+    has_ties = (ordered[:, 1:] == ordered[:, :-1]).any(axis=1)
+    order[has_ties] = np.argsort(by_entry[has_ties], kind="stable")
+    order[~has_ties] = np.argsort(by_entry[~has_ties])
+    np.put_along_axis(ranks.T, shuffle[order], np.arange(len(values), dtype=np.float32)[None], axis=1)
     is_present = ~np.isnan(values)
     return np.where(is_present, ranks - (is_present.sum(axis=0, dtype=np.float32) - 1) / 2, np.float32(0))
 

@@ -5,8 +5,10 @@ It equals that of arviz-stats, which takes longer to import than most chains tak
 
 from __future__ import annotations
 
+from functools import lru_cache
+from statistics import NormalDist
+
 import numpy as np
-from scipy.special import ndtri
 
 
 def r_hat(chains: np.ndarray) -> np.ndarray:
@@ -19,10 +21,11 @@ def r_hat(chains: np.ndarray) -> np.ndarray:
     return np.fmax(*(_from_variances(_normalised(values, scores)) for values in (halves, folded)))
 
 
+@lru_cache(maxsize=4)
 def _scores_of_ranks(count: int) -> np.ndarray:
     """Blom's normal scores for the ranks 1, 1.5, 2, ..., since tied values share the mean of their ranks."""
     shares = (np.arange(2, 2 * count + 1) / 2 - 3 / 8) / (count + 1 / 4)
-    return ndtri(shares)
+    return np.fromiter(map(NormalDist().inv_cdf, shares.tolist()), float)
 
 
 def _normalised(chains: np.ndarray, scores: np.ndarray) -> np.ndarray:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import gzip
-import re
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +10,7 @@ import pyarrow
 from pyarrow import compute
 
 from dpivot._chain.variable import BLOCK_BYTES
+from dpivot._formatting import as_text
 from dpivot._store.export.chains import Chains
 from dpivot._store.export.table import (
     COUNTERS,
@@ -24,9 +24,6 @@ from dpivot._store.record import Record
 from dpivot._store.scalars import is_numeric
 
 BLOCK_CELLS = 1 << 20
-# A spreadsheet runs a cell that starts with one of these signs, quoted or not. Quotes keep a comma inside its
-# cell, but a spreadsheet that is set to split at semicolons starts a new cell after each.
-_FORMULA = re.compile(r"(^|;)(?=[\s\"]*[=+\-@\uff1d\uff0b\uff0d\uff20])")
 _R_WORDS = {"nan": "NA", "inf": "Inf", "-inf": "-Inf"}
 
 
@@ -45,11 +42,6 @@ def write_csv(record: Record, chains: Chains, path: Path) -> None:
         for counters, arrays in blocks_of_rows(list(variables.values()), chains, BLOCK_BYTES):
             for row in range(0, len(counters), step):
                 file.write(_lines([array[row : row + step] for array in (counters, *arrays)]))
-
-
-def as_text(name: str) -> str:
-    """A name that no spreadsheet takes for a formula."""
-    return _FORMULA.sub(r"\1'", re.sub(r"[\x00-\x1f]", " ", name))
 
 
 def _lines(arrays: list[np.ndarray]) -> bytes:
