@@ -64,15 +64,15 @@ class Graph:
 
     def add_tree(self, join: Callable[..., Any]) -> Any:
         """Join the leaves in their order, and give the key of the root."""
-        if 1 < len(self.leaves) <= len(self._resources.slots):
-            self._join_at_home(join)
+        if len(self.leaves) > 1 and len(set(self._resources.slots)) > 1:
+            self._give_homes(join)
         levels = add_joins(self.tasks, list(self._levels[-1]), join, self.name)
         for keys in levels[1:]:
             self._weigh(keys)
         return levels[-1][0]
 
-    def _join_at_home(self, join: Callable[..., Any]) -> None:
-        """Where each leaf gets a thread at once, give each worker a run of them, and join those there.
+    def _give_homes(self, join: Callable[..., Any]) -> None:
+        """Give each worker a run of the leaves. An idle worker can still take over those of another.
 
         Dask would deal them out in turn. Nearly every total would then cross the network to be joined, and
         so would the packed labels, which stay with the worker that first read those draws.
@@ -80,7 +80,7 @@ class Graph:
         leaves, slots = self.leaves, self._resources.slots
         self.homes = {key: slots[number * len(slots) // len(leaves)] for number, key in enumerate(leaves)}
         runs = [list(run) for _, run in groupby(leaves, self.homes.get)]
-        if len(runs) < len(leaves):
+        if len(runs) < len(leaves) <= len(slots):  # they end together, so one task can join a worker's
             self._weigh(_add_level(self.tasks, runs, join, self.name, 0))
 
     def _weigh(self, joins: Sequence[Any]) -> None:

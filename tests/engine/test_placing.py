@@ -1,4 +1,7 @@
-"""On a cluster with a thread for every task, neighbouring draws stay on one worker."""
+"""On a cluster, neighbouring draws stay on one worker."""
+
+import time
+from functools import partial
 
 import numpy as np
 import pytest
@@ -33,6 +36,25 @@ def test_each_worker_takes_a_run_of_tasks_and_sends_one_total(client):
         assert totals["worker"].tolist() == 6 * [first] + 6 * [second]
     fetched = client.run(lambda dask_worker: [each["keys"] for each in dask_worker.transfer_incoming_log])
     assert sum(len(keys) for log in fetched.values() for keys in log) == 2
+
+
+def test_with_more_tasks_than_threads_each_worker_starts_on_its_own_half(client, monkeypatch):
+    monkeypatch.setattr(resources, "TASK_BYTES", 10_000)
+    first, second = sorted(client.nthreads())
+    workers = Engine().sweep("Test", add_up, {"values": VALUES})["worker"].tolist()
+    assert len(workers) == 48 and workers[:6] == 6 * [first] and workers[24:30] == 6 * [second]
+
+
+def add_up_slowly_on(address, blocks):
+    time.sleep(0.5 if get_worker().address == address else 0)
+    return add_up(blocks)
+
+
+def test_an_idle_worker_takes_over_tasks_of_a_slow_one(client, monkeypatch):
+    monkeypatch.setattr(resources, "TASK_BYTES", 4000)
+    first, second = sorted(client.nthreads())
+    totals = Engine().sweep("Test", partial(add_up_slowly_on, first), {"values": VALUES})
+    assert totals["total"] == VALUES.sum() and np.mean(totals["worker"] == second) > 0.5
 
 
 def test_the_tasks_of_a_worker_that_has_gone_run_elsewhere(client):
