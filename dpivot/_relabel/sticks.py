@@ -12,7 +12,7 @@ from itertools import permutations
 import numpy as np
 
 from dpivot import _margins as margins
-from dpivot._chain.sampling import evenly
+from dpivot._chain.sampling import evenly, in_windows
 from dpivot._engine.selection import Request, fetch_all
 from dpivot._model.rules import Basis, Permute
 from dpivot._relabel.choice.sample import TESTING
@@ -20,12 +20,12 @@ from dpivot._relabel.problem import Problem
 from dpivot._relabel.relabelling import Relabelling, RunWarning
 from dpivot._spelling import option
 
-TRIED_DRAWS, MOST_COMPONENTS = 32, 1000
+TRIED_DRAWS, RUNS, MOST_COMPONENTS = 32, 4, 1000
 
 
 def leave_fractions(problem: Problem, relabelling: Relabelling) -> Relabelling:
     """Pass the fractions through with a warning, unless the user has said what to do with them."""
-    mixture, tried = problem.mixture, evenly(problem.draws, TRIED_DRAWS)
+    mixture, tried = problem.mixture, in_windows([problem.draws], TRIED_DRAWS, RUNS)
     vectors = {
         name: variable
         for name, variable in mixture.variables.items()

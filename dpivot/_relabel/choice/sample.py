@@ -83,9 +83,10 @@ def take_sample(engine: Engine, chains: Chains, stored: Sequence[Variable], kept
     title, total = TESTING.title, len(chains) if kept is None else len(kept)
     even = evenly(total, EVEN_DRAWS) if kept is None else evenly_spaced(engine, title, kept, EVEN_DRAWS)
     rows = fetch_all(engine, title, [Request(each, even) for each in stored])
-    if len(even) == total:
-        return Sample.at(even, chains, *map(Transformation.from_rows, rows))
-    draws, shares, usuals = even, [], [Transformation.from_rows(each).usual for each in rows]
+    sample = Sample.at(even, chains, *map(Transformation.from_rows, rows))
+    if len(even) == total or all(each.moved.sum() >= MOVED_DRAWS for each in sample.transformations):
+        return sample
+    draws, shares, usuals = even, [], [each.usual for each in sample.transformations]
     for variable, usual in zip(stored, usuals, strict=True):
         moved = select(engine, title, each_draw(partial(_differs, usual), variable))
         draws = np.union1d(draws, evenly_spaced(engine, title, moved, MOVED_DRAWS))
