@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 from math import prod
 
 import numpy as np
@@ -57,8 +58,8 @@ def find_components(problem: Problem) -> JointFit | None:
     mixture, fallback, best = problem.mixture, None, None
     is_open = not (stated_rules(mixture) or mixture.fixed)
     for search in _searches(problem):
-        named = _named_fit(search, mixture)
-        if named is not None and (grown := named.grown()).shows_switching and stated_rules(mixture):
+        named = _named(search, mixture)
+        if named is not None and stated_rules(mixture) and (grown := named.fit.grown()).shows_switching:
             return grown
         counts = component_counts(search.sampled, mixture.fixed)
         if named is not None:
@@ -72,7 +73,7 @@ def find_components(problem: Problem) -> JointFit | None:
         fallback = fallback or named
     if is_open and (best is None or _at_fault(best)):
         best = _along_long_axis(problem, best) or best
-    return best or fallback
+    return best or (fallback.fit if fallback else None)
 
 
 def stated_rules(mixture: Mixture) -> list[Rule]:
@@ -114,7 +115,7 @@ def _search(problem: Problem, stated: Stated, subjects: Sequence[Subject], compo
     return RuleSearch(sample, sampled, stated, [])
 
 
-def _beyond_rivals(search: RuleSearch, named: JointFit | None, counts: Sequence[int]) -> JointFit | None:
+def _beyond_rivals(search: RuleSearch, named: _Named | None, counts: Sequence[int]) -> JointFit | None:
     """A sure fit in which a group takes more components than a flat matrix or blocks would let it.
 
     No hypothesis of another form can then explain its variables, and trying them all takes long.
@@ -125,7 +126,7 @@ def _beyond_rivals(search: RuleSearch, named: JointFit | None, counts: Sequence[
         if found := _sorted_far(sized):
             fit = JointFit.of(sized, [found.source])
         elif named is not None and named.components == components:
-            fit = named
+            fit = named.fit
         else:
             continue
         if _reach(fit.fit.match.permutation) > MOST_IF_FLAT and fit.errors.max() < margins.ROUNDING:
@@ -219,8 +220,24 @@ def _sized(search: RuleSearch, components: int, fixed: tuple[int, ...]) -> RuleS
     return replace(search, least_sizes=[Size(components, fixed=fixed)])
 
 
-def _named_fit(search: RuleSearch, mixture: Mixture) -> JointFit | None:
-    """The fit to the rules that the user states or, failing those, that the names of dimensions suggest."""
+@dataclass
+class _Named:
+    """The rules that the user states or, failing those, that the names of dimensions suggest."""
+
+    search: RuleSearch
+    sources: list[Source]
+
+    @property
+    def components(self) -> int:
+        return self.search.least_sizes[0].components
+
+    @cached_property
+    def fit(self) -> JointFit:
+        """Made only when needed, since a variable that tells no groups apart makes it slow."""
+        return JointFit.of(self.search, self.sources)
+
+
+def _named(search: RuleSearch, mixture: Mixture) -> _Named | None:
     rules = stated_rules(mixture) or [rule for rule in mixture.rules.values() if rule.axes]
     counts = {rule: rule.components(mixture.parameters[rule.name].shape) for rule in rules}
     sources = [
@@ -231,7 +248,7 @@ def _named_fit(search: RuleSearch, mixture: Mixture) -> JointFit | None:
         and Step(0, rule) in search.stated.steps(each.subject) + search.stated.guessed(each.subject)
     ]
     found = [each for each in sources if each is not None]
-    return JointFit.of(_sized(search, min(counts.values()), mixture.fixed), found) if found else None
+    return _Named(_sized(search, min(counts.values()), mixture.fixed), found) if found else None
 
 
 def _best_fit(search: RuleSearch, counts: Sequence[int], fixed: tuple[int, ...]) -> JointFit | None:
