@@ -42,6 +42,7 @@ class _Row:
     def __init__(self) -> None:
         self.short_reads, self.lock = 0, threading.Lock()
         self.file: IO[bytes] | None = None
+        self.dtypes: list[np.dtype[Any]] = []  # of the slabs in the file
 
 
 class LongChunks:
@@ -70,9 +71,7 @@ class LongChunks:
             if row.short_reads == COST_OF_COPYING:
                 self._copy(row, lead, stored)
             if row.file is not None:
-                return self._read(row.file, len(stored), draws[0] - first, draws[-1] + 1 - first)[
-                    :: draws.step
-                ]
+                return self._read(row, len(stored), draws[0] - first, draws[-1] + 1 - first)[:: draws.step]
         return self.array[index]
 
     def _row(self, key: tuple[int, ...]) -> _Row:
@@ -106,21 +105,30 @@ class LongChunks:
             file = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115
             weakref.finalize(row, _close, file)
             for slab in self._slabs():
-                values = self.array[(*lead, slice(stored.start, stored.stop), *slab)]
-                file.write(np.ascontiguousarray(values, self.dtype).reshape(-1).view(np.uint8).data)
+                values = _narrowed(self.array[(*lead, slice(stored.start, stored.stop), *slab)])
+                file.write(values.reshape(-1).view(np.uint8).data)
+                row.dtypes.append(values.dtype)
             file.flush()
             row.file = file
 
-    def _read(self, file: IO[bytes], length: int, start: int, stop: int) -> np.ndarray:
+    def _read(self, row: _Row, length: int, start: int, stop: int) -> np.ndarray:
         """The file has the slabs one after another, each with all `length` draws."""
+        assert row.file is not None
         values, offset = np.empty((stop - start, *self._cell), self.dtype), 0
-        for slab in self._slabs():
+        for slab, dtype in zip(self._slabs(), row.dtypes, strict=True):
             target = values[(slice(None), *slab)]
-            size = target[:1].nbytes
-            file.seek(offset + start * size)
-            target[...] = np.frombuffer(file.read(len(values) * size), self.dtype).reshape(target.shape)
+            size = target[:1].size * dtype.itemsize
+            row.file.seek(offset + start * size)
+            target[...] = np.frombuffer(row.file.read(len(values) * size), dtype).reshape(target.shape)
             offset += length * size
         return values
+
+
+def _narrowed(values: np.ndarray) -> np.ndarray:
+    """Samplers store labels in eight bytes, where one will mostly do."""
+    if values.dtype.kind in "iu" and values.min() >= 0:
+        return np.ascontiguousarray(values, np.min_scalar_type(values.max()))
+    return np.ascontiguousarray(values)
 
 
 def _close(file: IO[bytes]) -> None:

@@ -8,6 +8,8 @@ import dpivot
 from dpivot._readers import long_chunks
 from dpivot._storage.codecs import Plain
 
+NORMALS = np.random.default_rng(0).normal(size=(2, 330, 5, 11))
+
 
 @pytest.fixture
 def decoded(monkeypatch):
@@ -20,9 +22,8 @@ def decoded(monkeypatch):
     return entries
 
 
-def stored(path, order=(0, 1, 2, 3), **options):
+def stored(path, order=(0, 1, 2, 3), values=NORMALS, **options):
     """Two chains in rows of 200 and 130 draws, with 8 chunks in a row."""
-    values = np.random.default_rng(0).normal(size=(2, 330, 5, 11))
     chunks, dims = (1, 200, 3, 3), ("chain", "draw", "a", "b")
     zarr.create_group(path).create_array(
         "x",
@@ -45,6 +46,12 @@ def test_short_reads_decode_each_chunk_only_a_few_times(tmp_path, decoded, order
     np.testing.assert_array_equal(in_blocks(variable), values[:, ::thin].reshape(-1, 5, 11))
     assert len(decoded) <= 4 * 8 * long_chunks.COST_OF_COPYING
     np.testing.assert_array_equal(in_blocks(pickle.loads(pickle.dumps(variable))), in_blocks(variable))
+
+
+def test_whole_numbers_keep_their_values_and_type_whatever_the_range_of_their_slab(tmp_path, decoded):
+    scales = np.array([1, 1, 1, 1000, 1000, 1000, -9, -9, -9, 2**55, 2**55])
+    values, variable = stored(tmp_path, values=(50 * abs(NORMALS)).astype(np.int64).clip(0, 255) * scales)
+    np.testing.assert_array_equal(in_blocks(variable), values.reshape(-1, 5, 11), strict=True)
 
 
 def test_without_room_for_a_copy_the_chunks_are_decoded_again(tmp_path, decoded, monkeypatch):
