@@ -95,9 +95,11 @@ def _largest_pass(
     if (labels := mixture.allocations) is not None:
         counted = units if matrix else min(units, SAMPLED_UNITS) if "partition" in method.options else 0
         reading = threads * _label_memory(labels, resources, WIDE_DRAWS)
+        searched = searched_labels(draws, units)
         passes += [
             reading + threads * 3 * min(draws * units, max(CHUNK_BYTES, units)) + tables,
-            reading + 4 * searched_labels(draws, units),
+            # The search for pivots copies its sample three times, once the threads have read it.
+            max(reading + searched, 4 * searched),
             threads * _label_memory(labels, resources, COUNTING_DRAWS if matrix else WIDE_DRAWS)
             + counting_memory(counted, threads, waiting),
         ]
